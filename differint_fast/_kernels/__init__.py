@@ -1,0 +1,1 @@
+"""Evaluation of causal convolutions. Nothing here knows a scheme."""

@@ -1,0 +1,180 @@
+"""The one place that spreads work over threads.
+
+Kernels are serial and release the GIL; plain Python threads run them. Numba's threading layers
+are never started, since one aborts on concurrent calls and another does not survive a fork.
+"""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable
+from queue import SimpleQueue
+from typing import TypeVar
+
+import numba
+import numpy as np
+
+from .jit import Array, Floats
+from .tickets import ABANDONED, LAST_TICKET, NEXT_TICKET, new_counters
+
+Item = TypeVar("Item")
+
+SCRATCH_SIZE = 1 << 17  # doubles
+THREAD_WORK = 2_000_000  # multiply-adds that repay waking a thread
+ROUND_WORK = 1 << 30  # multiply-adds on each thread between checks for Ctrl-C
+
+
+def default_workers() -> int:
+    """Return Numba's thread count. Asking Numba would start its threading layer."""
+    if getattr(sys.modules.get("numba.np.ufunc.parallel"), "_is_initialized", False):
+        return int(numba.get_num_threads())
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
+def aligned_zeros(size: int) -> Floats:
+    """Return zeros that start on a cache line."""
+    spare = np.zeros(size + 7)
+    first = -spare.__array_interface__["data"][0] % 64 // 8
+    return spare[first : first + size]
+
+
+class _PerThread(threading.local):
+    scratch: Floats | None = None
+
+
+_local = _PerThread()
+
+
+def scratch(size: int = 0) -> Floats:
+    """Return this thread's working memory, or a passing array if that is too small."""
+    if size > SCRATCH_SIZE:
+        return aligned_zeros(size)
+    if _local.scratch is None:
+        _local.scratch = aligned_zeros(SCRATCH_SIZE)
+    return _local.scratch
+
+
+class _Share:
+    """One helper's part in a job. Whoever holds `turn` first decides whether it runs."""
+
+    def __init__(self, work: Callable[[], None], abandon: Callable[[], None]) -> None:
+        self.job: tuple[Callable[[], None], Callable[[], None]] | None = work, abandon
+        self.turn = threading.Lock()
+        self.error: BaseException | None = None
+
+    def run(self) -> None:
+        with self.turn:
+            if self.job is not None:
+                try:
+                    self.job[0]()
+                except BaseException as error:
+                    self.error = error
+                    self.job[1]()
+
+    def close(self) -> None:
+        """Wait for a running share, or cancel one that no helper has reached."""
+        with self.turn:
+            self.job = None
+
+
+class _Pool:
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.shares: SimpleQueue[_Share] = SimpleQueue()
+        self.growing = threading.Lock()
+        self.size = 0
+
+    def grow(self, size: int) -> None:
+        with self.growing:
+            while self.size < size:
+                try:
+                    threading.Thread(target=self._serve, name="differint_fast", daemon=True).start()
+                except RuntimeError:  # at exit or at a thread limit, fewer threads do the work
+                    return
+                self.size += 1
+
+    def _serve(self) -> None:
+        while True:
+            self.shares.get().run()
+
+
+_pool = _Pool()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.reset)
+
+
+def _together(work: Callable[[], None], abandon: Callable[[], None], workers: int) -> None:
+    """Run `work`, which takes tasks until none is left, here and on up to workers - 1 helpers."""
+    if _pool.size < workers - 1:
+        _pool.grow(workers - 1)
+    shares = [_Share(work, abandon) for _ in range(min(workers - 1, _pool.size))]
+    try:
+        for share in shares:
+            _pool.shares.put(share)
+        work()
+    except BaseException:
+        abandon()
+        raise
+    finally:
+        for share in shares:
+            share.close()
+    for share in shares:
+        if share.error is not None:
+            raise share.error
+
+
+def thread_count(workers: int | None, worthwhile: int) -> int:
+    """Return how many threads to use for a job that could keep `worthwhile` of them busy."""
+    return min(worthwhile, workers or default_workers()) if worthwhile > 1 else 1
+
+
+def run_kernel(
+    kernel: Callable[..., None],
+    arguments: tuple[object, ...],
+    counters: Array,
+    threads: int,
+    size: int = 0,
+) -> None:
+    """Call `kernel(*arguments, counters, scratch)` on each thread; it draws its own tickets."""
+    if threads == 1:
+        kernel(*arguments, counters, scratch(size))
+    else:
+        _together(
+            lambda: kernel(*arguments, counters, scratch(size)),
+            lambda: counters.put(ABANDONED, 1),
+            threads,
+        )
+
+
+def run_tickets(
+    kernel: Callable[..., None],
+    arguments: tuple[object, ...],
+    tickets: int,
+    work: int,
+    workers: int | None,
+    size: int = 0,
+) -> None:
+    """Run independent tickets, of `work` multiply-adds in all, in rounds that Ctrl-C can end."""
+    threads = thread_count(workers, min(tickets, work // THREAD_WORK))
+    per_round = threads * (ROUND_WORK * tickets // work or 1)
+    counters = new_counters()
+    for first in range(0, tickets, per_round):
+        counters[NEXT_TICKET], counters[LAST_TICKET] = first, min(first + per_round, tickets)
+        run_kernel(kernel, arguments, counters, threads, size)
+
+
+def run_each(function: Callable[[Item], None], items: Iterable[Item], workers: int) -> None:
+    """Call `function` on every item. Ctrl-C takes effect between items."""
+    pending = list(items)[::-1]
+
+    def work() -> None:
+        while True:
+            try:
+                item = pending.pop()
+            except IndexError:
+                return
+            function(item)
+
+    _together(work, pending.clear, min(workers, len(pending)))

@@ -1,0 +1,74 @@
+"""How compiled workers share a job: atomic counters in one int64 array."""
+
+import ctypes
+import sys
+from typing import Any
+
+import llvmlite.binding
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .codegen import INDEX, Emitter, emitting
+from .jit import Array, helper
+
+NEXT_TICKET = 0
+LAST_TICKET = 1  # one past it, for jobs that run in rounds
+ABANDONED = 2
+PROGRESS = 8  # the first free counter, a cache line away from the busy one
+
+_YIELD = "differint_fast_yield"
+if sys.platform == "win32":
+    _yield = ctypes.windll.kernel32.SwitchToThread
+else:
+    _yield = ctypes.CDLL(None).sched_yield
+llvmlite.binding.add_symbol(_YIELD, ctypes.cast(_yield, ctypes.c_void_p).value)
+
+
+def new_counters(extra: int = 0) -> Array:
+    """Return zeroed counters, with `extra` of them from PROGRESS on."""
+    return np.zeros(PROGRESS + extra, np.int64)
+
+
+@intrinsic
+def increment(_: Any, counters: Any, at: Any) -> Any:
+    """Add one to a counter, publishing earlier writes, and return its old value."""
+
+    def body(emit: Emitter, counters: Any, at: Any) -> Any:
+        return emit.builder.atomic_rmw(
+            "add", emit.pointer(counters, at, INDEX), INDEX(1), "acq_rel"
+        )
+
+    return emitting(types.int64, (counters, at), body)
+
+
+@intrinsic
+def _read(_: Any, counters: Any, at: Any) -> Any:
+    def body(emit: Emitter, counters: Any, at: Any) -> Any:
+        return emit.builder.load_atomic(emit.pointer(counters, at, INDEX), "acquire", 8)
+
+    return emitting(types.int64, (counters, at), body)
+
+
+@intrinsic
+def _yield_cpu(_: Any) -> Any:
+    def body(emit: Emitter) -> None:
+        kind = ir.FunctionType(ir.IntType(32), [])
+        emit.builder.call(cgutils.get_or_insert_function(emit.builder.module, kind, _YIELD), [])
+
+    return emitting(types.void, (), body)
+
+
+@helper
+def wait_for(counters: Array, at: int, value: int) -> None:
+    """Spin until a counter reaches `value`, or the job is abandoned.
+
+    Tickets go out in order, so the one waited for is already with a running thread.
+    """
+    spins = 0
+    while _read(counters, at) < value and not _read(counters, ABANDONED):
+        spins += 1
+        if spins > 4096:  # that thread has probably lost its core, perhaps to this one
+            _yield_cpu()
