@@ -1,0 +1,41 @@
+"""A dot product whose rounding does not grow with its length."""
+
+from .codegen import LANES
+from .jit import TABLE, Floats, kernel
+from .simd import fma, lane_sum, load, splat
+from .threads import run_each, thread_count
+
+RUN = 1024  # terms summed before the compensated total takes them
+CHUNK = 1 << 18  # terms in a thread's task
+
+
+@kernel(TABLE, TABLE)
+def chunk_dot(left: Floats, right: Floats) -> float:
+    """Return sum(left * right) for arrays of one length."""
+    vectored = left.size - left.size % (2 * LANES)
+    total, error = 0.0, 0.0
+    for first in range(0, vectored, RUN):
+        even, odd = splat(0.0), splat(0.0)
+        for i in range(first, min(first + RUN, vectored), 2 * LANES):
+            even = fma(load(left, i), load(right, i), even)
+            odd = fma(load(left, i + LANES), load(right, i + LANES), odd)
+        change = lane_sum(even + odd) + error
+        updated = total + change
+        total, error = updated, change - (updated - total)
+    for i in range(vectored, left.size):
+        error += left[i] * right[i]
+    return total + error
+
+
+def dot(left: Floats, right: Floats) -> float:
+    """Return sum(left * right), with the same bits on any number of threads."""
+    if left.size <= CHUNK:
+        return float(chunk_dot(left, right))
+    sums = [0.0] * -(-left.size // CHUNK)
+
+    def add(index: int) -> None:
+        part = slice(index * CHUNK, (index + 1) * CHUNK)
+        sums[index] = chunk_dot(left[part], right[part])
+
+    run_each(add, range(len(sums)), thread_count(None, len(sums)))
+    return sum(sums)

@@ -1,0 +1,91 @@
+"""Quadrature that writes a power of the lag as a sum of decaying exponentials.
+
+    x**-power = integral over s > 0 of s**(power - 1) * exp(-x*s) / Gamma(power)
+
+is taken by the trapezoid rule in u, with s = 4 * exp(u - exp(-u)) / horizon. The rates do not
+depend on the power, so all orders and schemes share them.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from .jit import Floats
+
+LEVEL = 0  # a running sum, used only by weights that grow with the lag
+CONSTANT = 1  # rate zero: stands for all rates too slow to decay within the horizon
+STEADY = 15  # a mode that decays little within the horizon, and has real weight at every order
+
+# With these the rule errs by under 1e-14 at power 3, and by under 1e-15 up to power 2.
+_FIRST_NODE = -3.1875
+_WIDEST_STEP = 0.225
+_LAST_DECAY = 39.0  # the fastest rate times the nearest distance
+_RATE_UNIT = 4.0
+
+
+def reciprocal_gamma(x: float) -> float:
+    """Return 1/Gamma(x), which is zero at the poles."""
+    if x <= 0 and x == int(x):
+        return 0.0
+    return x / math.gamma(x + 1) if abs(x) < 1e-100 else 1 / math.gamma(x)
+
+
+class ModeGrid:
+    """Decay rates that resolve every distance from `nearest` to `horizon`."""
+
+    def __init__(self, nearest: float, horizon: float) -> None:
+        self.horizon = horizon
+        extent = math.log(_LAST_DECAY / _RATE_UNIT * horizon / nearest) - _FIRST_NODE
+        self.size = -(-(math.ceil(extent / _WIDEST_STEP) + 3) // 16) * 16
+        # Whole tiles leave spare modes: they refine the step. A dyadic step keeps u exact.
+        step = math.ceil(extent / (self.size - 3) * 1024) / 1024
+        u = _FIRST_NODE + step * np.arange(self.size - 2)
+        self._scaled_rates = _RATE_UNIT * np.exp(u) * np.exp(-np.exp(-u))
+        self._measure = step * (1 + np.exp(-u))
+        self._at_horizon = np.exp(-self._scaled_rates)
+        self.rates = np.concatenate(([0.0, 0.0], self._scaled_rates / horizon))
+
+    def power(self, power: float, factor: float = 1.0) -> Floats:
+        """Return amplitudes whose modes sum to factor * x**-power, for 0 <= power <= 3."""
+        amplitudes = np.zeros(self.size)
+        nodes = amplitudes[2:]
+        np.power(self._scaled_rates, power, out=nodes)
+        nodes *= self._measure
+        weight = reciprocal_gamma(power)
+        unit = factor * self.horizon**-power
+        # What the nodes leave over at the horizon is the mass of all slower rates. Next to
+        # power 0 that is nearly everything, and no number of nodes would reach it.
+        amplitudes[CONSTANT] = unit * (1 - weight * float(nodes @ self._at_horizon))
+        nodes *= weight * unit
+        return amplitudes
+
+    def kernel(self, alpha: float) -> Floats:
+        """Return amplitudes of x**(-alpha - 1) / Gamma(-alpha); of its slope if `is_rising`."""
+        if is_rising(alpha):
+            return self.power(2 + alpha, reciprocal_gamma(-1 - alpha))
+        return self.power(1 + alpha, reciprocal_gamma(-alpha))
+
+    def integrals(self, distance: float | Floats) -> Floats:
+        """Return each mode's integral from 0 to `distance`; the last axis is the mode."""
+        distance = np.asarray(distance, float)[..., None]
+        result = np.zeros((*distance.shape[:-1], self.size))
+        result[..., CONSTANT : CONSTANT + 1] = distance
+        result[..., 2:] = -np.expm1(-self.rates[2:] * distance) / self.rates[2:]
+        return result
+
+
+def is_rising(alpha: float) -> bool:
+    """Say whether the weights stop decaying, so that modes describe their slope instead."""
+    return alpha <= -1
+
+
+@lru_cache(maxsize=64)
+def uniform_grid(horizon_bits: int) -> ModeGrid:
+    """Return the modes for lags from 29 to 2**horizon_bits; a weight reaches a little nearer."""
+    return ModeGrid(27.0, 2.0**horizon_bits)
+
+
+def grid_for(samples: int) -> ModeGrid:
+    """Return the modes for a series of this length."""
+    return uniform_grid(max(7, (samples - 1).bit_length()))
