@@ -1,0 +1,102 @@
+"""From the size of a problem to a kernel, and from a scheme to that kernel's plan."""
+
+from ._cache import tables
+from ._kernels.convolution import Plan
+from ._kernels.direct import DirectPlan
+from ._kernels.fft import FftPlan
+from ._kernels.modes import ModeGrid, grid_for, is_rising
+from ._kernels.soe import SoePlan
+from ._kernels.soe_tables import NEAR_LAGS, mode_tables, near_tables, running_sum_tables
+from ._kernels.soe_window import SHORTEST_WINDOW, WindowPlan
+from ._schemes.base import Scheme
+
+# (kernel, rival, case): the most weights at which the kernel is still the faster of the two.
+# `python -m benchmarks` prints the measured crossovers beside these.
+CROSSOVERS = {
+    ("direct", "soe", "single"): 400,
+    ("direct", "soe", "batch"): 256,
+    ("direct", "soe", "window"): 256,
+    ("direct", "soe", "uneven"): 100,
+    ("direct", "fft", "single"): 2500,
+    ("direct", "fft", "batch"): 1500,
+    ("direct", "fft", "window"): 700,
+    ("soe", "fft", "window"): 8000,
+}
+BATCH_FROM = 8
+
+
+def has_modes(alpha: float) -> bool:
+    """Say whether the sum of exponentials serves this order."""
+    return -2 < alpha < 2
+
+
+def weight_count(scheme: Scheme, samples: int, window: int | None) -> int:
+    """Return how many weights a series of this length meets."""
+    return min(samples, scheme.reach or samples, window or samples)
+
+
+def _choose(alpha: float, weights: int, samples: int, batch: int) -> str:
+    case = "window" if weights < samples else "batch" if batch >= BATCH_FROM else "single"
+    rival = "soe" if has_modes(alpha) else "fft"
+    if weights <= CROSSOVERS["direct", rival, case]:
+        return "direct"
+    return "fft" if case == "window" and weights > CROSSOVERS["soe", "fft", case] else rival
+
+
+def resolve(method: str, scheme: Scheme, samples: int, batch: int, window: int | None) -> str:
+    """Return the kernel that serves `method`, or refuse one that cannot."""
+    weights = weight_count(scheme, samples, window)
+    if method == "auto":
+        return _choose(scheme.alpha, weights, samples, batch)
+    if method == "soe":
+        if not has_modes(scheme.alpha):
+            raise ValueError(
+                f"method='soe' needs -2 < alpha < 2, got alpha={scheme.alpha}; "
+                "use 'auto', 'direct' or 'fft'"
+            )
+        if scheme.reach or weights < min(samples, SHORTEST_WINDOW):  # no distant past
+            return "direct"
+    return method
+
+
+def soe_plan(scheme: Scheme, samples: int) -> SoePlan:
+    """Return the sum-of-exponentials plan for series of up to this length."""
+    grid = grid_for(samples)
+    return tables.get((scheme.key, "soe", grid.horizon), _build_soe_plan, scheme, grid)
+
+
+def _build_soe_plan(scheme: Scheme, grid: ModeGrid) -> SoePlan:
+    convolution = scheme.convolution(NEAR_LAGS)
+    if scheme.reach:
+        return SoePlan(convolution, near_tables(convolution), None)
+    if scheme.alpha == -1:
+        return SoePlan(convolution, running_sum_tables(convolution), None)
+    rising = is_rising(scheme.alpha)
+    return SoePlan(
+        convolution, mode_tables(convolution, grid, scheme.amplitudes(grid), rising), grid
+    )
+
+
+def _build_direct_plan(scheme: Scheme, weights: int) -> DirectPlan:
+    return DirectPlan(scheme.convolution(weights))
+
+
+def _build_window_plan(scheme: Scheme, weights: int) -> WindowPlan:
+    return WindowPlan(scheme.convolution(weights))
+
+
+def _build_fft_plan(scheme: Scheme, weights: int, samples: int) -> FftPlan:
+    return FftPlan(scheme.convolution(weights), samples)
+
+
+def plan_for(kernel: str, scheme: Scheme, samples: int, window: int | None) -> Plan:
+    """Return the plan of a resolved kernel."""
+    weights = weight_count(scheme, samples, window)
+    if kernel == "direct":
+        return tables.get((scheme.key, kernel, weights), _build_direct_plan, scheme, weights)
+    if kernel == "fft":
+        key = scheme.key, kernel, weights, samples
+        return tables.get(key, _build_fft_plan, scheme, weights, samples)
+    if weights < samples:
+        return tables.get((scheme.key, "window", weights), _build_window_plan, scheme, weights)
+    return soe_plan(scheme, samples)

@@ -1,0 +1,258 @@
+"""Validation and conversion of what users pass, once, at the border."""
+
+import math
+import numbers
+import os
+import reprlib
+from decimal import Decimal
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ._kernels.jit import Array, Floats
+
+METHODS = ("auto", "direct", "fft", "soe")
+FLOAT64 = np.dtype(np.float64)
+_RESULT_DTYPES = {
+    "f": np.dtype(np.float32),
+    "F": np.dtype(np.complex64),
+    "D": np.dtype(np.complex128),
+    "G": np.dtype(np.complex128),
+}
+_SURELY_FITS = 1 << 28
+
+
+class Default(int):
+    """A default value that can be told from the same number passed on purpose."""
+
+
+def shown(value: object) -> str:
+    """Return a repr that is short enough for an error message."""
+    return reprlib.repr(value)
+
+
+def real_number(name: str, value: Any) -> float:
+    """Return a finite real number as a float."""
+    if type(value) is not float:
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            value = value[()]
+        if not isinstance(value, numbers.Real | Decimal | np.bool_) or isinstance(
+            value, np.timedelta64
+        ):
+            raise TypeError(f"{name} must be a real number, got {shown(value)}")
+        try:
+            value = float(value)
+        except OverflowError:
+            raise ValueError(f"{name} must fit in a float, got {shown(value)}") from None
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, got {value}")
+    return value
+
+
+def positive_number(name: str, value: Any) -> float:
+    """Return a finite positive number as a float."""
+    number = real_number(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be positive, got {shown(value)}")
+    return number
+
+
+def integer(name: str, value: Any, least: int | None = None) -> int:
+    """Return a whole number, such as 100 or 100.0, as an int."""
+    if type(value) is not int:
+        wanted = f"{name} must be an integer, got {shown(value)}"
+        if isinstance(value, bool | np.bool_):
+            raise TypeError(wanted)
+        try:
+            whole = real_number(name, value).is_integer()
+        except TypeError:
+            raise TypeError(wanted) from None
+        if not whole:
+            raise ValueError(wanted)
+        value = int(value)
+    if least is not None and value < least:
+        raise ValueError(f"{name} must be at least {least}, got {value}")
+    return value
+
+
+def optional_count(name: str, value: Any) -> int | None:
+    """Return a positive integer, or None."""
+    return None if value is None else integer(name, value, 1)
+
+
+def one_of(name: str, value: Any, allowed: tuple[str, ...]) -> str:
+    """Return one of the allowed strings."""
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(
+            f"{name} must be one of {', '.join(map(repr, allowed))}; got {shown(value)}"
+        )
+    return value
+
+
+def axis_index(axis: Any, ndim: int) -> int:
+    """Return the axis as an index from 0."""
+    if ndim == 0:
+        raise ValueError("y must have at least one dimension, got a scalar")
+    index = integer("axis", axis)
+    if not -ndim <= index < ndim:
+        raise np.exceptions.AxisError(
+            f"axis must be from {-ndim} to {ndim - 1} for {ndim}-dimensional y, got {index}"
+        )
+    return index % ndim
+
+
+@cache
+def _physical_memory() -> int:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):  # Windows refuses such allocations by itself
+        return 1 << 47
+
+
+def require_memory(nbytes: int, what: str) -> None:
+    """Refuse at once what the system would grant, and then kill the process for touching."""
+    if nbytes > _SURELY_FITS and nbytes > _physical_memory():
+        raise MemoryError(
+            f"{what} needs {nbytes // 10**9:,} GB ({nbytes} bytes); "
+            f"this machine has {_physical_memory() / 1e9:.1f} GB"
+        )
+
+
+def _from_objects(name: str, array: Array) -> Array:
+    kinds = set(map(type, array.flat))
+    for kind in kinds:
+        if not issubclass(kind, numbers.Number | np.bool_) or issubclass(kind, np.timedelta64):
+            culprit = next(item for item in array.flat if type(item) is kind)
+            raise TypeError(f"{name} must hold only real or complex numbers, got {shown(culprit)}")
+    is_complex = any(issubclass(kind, complex | np.complexfloating) for kind in kinds)
+    try:
+        return array.astype(complex if is_complex else float)
+    except OverflowError:
+        raise ValueError(
+            f"{name} must hold numbers that fit in a float, got a larger one"
+        ) from None
+
+
+def _unmasked(values: Any) -> Any:
+    """Put NaN for masked samples inside nested lists, where NumPy would drop the masks."""
+    if isinstance(values, np.ma.MaskedArray):
+        return as_clean(numeric_array("y", values))
+    if isinstance(values, list | tuple) and any(
+        issubclass(kind, list | tuple | np.ma.MaskedArray) for kind in set(map(type, values))
+    ):
+        return [_unmasked(item) for item in values]
+    return values
+
+
+def require_numeric(name: str, dtype: Any) -> None:
+    """Refuse text, dates and records."""
+    if dtype.kind not in "biufc":
+        raise TypeError(f"{name} must hold real or complex numbers, got dtype {dtype}")
+
+
+def numeric_array(name: str, values: Any) -> Array:
+    """Return an array of numbers, plain or masked. An array is never copied."""
+    if type(values) is np.ndarray:
+        array = values
+    elif isinstance(values, np.ma.MaskedArray):
+        if values.dtype.kind == "O":
+            return _from_objects(name, values.filled(np.nan))
+        array = values if values.mask is not np.ma.nomask else np.asarray(values)
+    else:
+        if isinstance(values, str | bytes):
+            raise TypeError(
+                f"{name} must hold real or complex numbers, got the text {shown(values)}"
+            )
+        try:
+            array = np.asarray(_unmasked(values))
+        except ValueError as error:
+            raise ValueError(
+                f"{name} must be a rectangular array of numbers, got the ragged {shown(values)}"
+            ) from error
+    if array.dtype.kind == "O":
+        return _from_objects(name, array)
+    require_numeric(name, array.dtype)
+    return array
+
+
+def real_array(name: str, values: Any) -> Floats:
+    """Return real numbers as a float64 array, with NaN for masked ones."""
+    array = numeric_array(name, values)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} must be real, got dtype {array.dtype}")
+    return as_clean(array, FLOAT64)
+
+
+def result_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the dtype of the result: single precision stays single, the rest is double."""
+    return _RESULT_DTYPES.get(dtype.char, FLOAT64)
+
+
+def is_clean(array: Array, dtype: np.dtype[Any]) -> bool:
+    """Say whether the kernels can read this array as it is, as `dtype`."""
+    return type(array) is np.ndarray and array.dtype == dtype and array.flags.aligned
+
+
+def as_clean(array: Array, dtype: np.dtype[Any] | None = None, *, copy: bool = False) -> Array:
+    """Return a plain array of `dtype`, by default the result's, with NaN for masked samples."""
+    if dtype is None:
+        dtype = result_dtype(array.dtype)
+    if not copy and is_clean(array, dtype):
+        return array
+    require_memory(array.size * dtype.itemsize, f"an array of shape {array.shape}")
+    if not isinstance(array, np.ma.MaskedArray):
+        return np.array(array, dtype, order="K")
+    clean = np.full_like(
+        array.data, complex(np.nan, np.nan) if dtype.kind == "c" else np.nan, dtype, subok=False
+    )
+    np.copyto(clean, array.data, where=~array.mask)
+    return clean
+
+
+def output_array(out: Any, samples: Array) -> Array:
+    """Return a plain view of a valid `out`, or a new array laid out like the samples."""
+    dtype = result_dtype(samples.dtype)
+    if out is None:
+        require_memory(samples.size * dtype.itemsize, f"a result of shape {samples.shape}")
+        return np.empty_like(samples, dtype, subok=False)
+    if not isinstance(out, np.ndarray) or isinstance(out, np.ma.MaskedArray):
+        raise TypeError(f"out must be a NumPy array with no mask, got {type(out).__name__}")
+    if out.shape != samples.shape:
+        raise ValueError(f"out must have the shape of y, {samples.shape}, got {out.shape}")
+    if out.dtype != dtype:
+        raise TypeError(f"out must have the result's dtype, {dtype}, got {out.dtype}")
+    if out.size and any(
+        size > 1 and not step for size, step in zip(out.shape, out.strides, strict=True)
+    ):
+        raise ValueError(
+            f"out must have room for every output, got a broadcast with strides {out.strides}"
+        )
+    if not out.flags.writeable:
+        raise ValueError("out must be writable, got a read-only array")
+    return np.asarray(out)
+
+
+def grid_points(x: Any) -> Floats:
+    """Return finite, strictly increasing positions."""
+    given = numeric_array("x", x)
+    if given.ndim != 1:
+        raise ValueError(f"x must be 1-d, got shape {given.shape}")
+    samples = given.size
+    points = real_array("x", given)
+    if given.dtype.kind in "iu" and samples and np.isfinite(points).all():
+        # Large integers, such as nanosecond timestamps, lose their steps as floats.
+        offsets = (given.astype(np.uint64) - given[:1].astype(np.uint64)).astype(float)
+        points = np.where(given >= given[0], offsets, -1.0)
+    bad = ~np.isfinite(points)
+    bad[1:] |= ~(points[1:] > points[:-1])
+    if bad.any():
+        index = int(bad.argmax())
+        after = f" after x[{index - 1}] = {given[index - 1]}" if index else ""
+        raise ValueError(
+            f"x must be finite and strictly increasing, but at index {index}, "
+            f"x[{index}] = {given[index]}{after}"
+        )
+    if samples and not math.isfinite(float(points[-1]) - float(points[0])):
+        raise ValueError(f"x must span a finite length, got {points[0]} to {points[-1]}")
+    return np.ascontiguousarray(points)

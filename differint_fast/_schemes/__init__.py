@@ -1,0 +1,1 @@
+"""One file for each scheme: its weights, boundary columns and exponential modes."""

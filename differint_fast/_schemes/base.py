@@ -1,0 +1,77 @@
+"""What a scheme must say, and how that becomes a convolution."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .._inputs import require_memory
+from .._kernels.convolution import NO_STENCIL, Convolution, Stencil
+from .._kernels.jit import Floats
+from .._kernels.modes import ModeGrid
+
+
+class Scheme(ABC):
+    """A discrete differintegral of order `alpha`, with unit step."""
+
+    column_count = 0  # leading samples that have their own column of weights
+    stencil: Stencil = NO_STENCIL
+    least_samples = 0
+
+    def __init__(self, alpha: float) -> None:
+        self.alpha = alpha
+        self.key: tuple[object, ...] = (type(self), alpha)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return self.key[0], self.key[1:]
+
+    @property
+    def skip(self) -> int:
+        """How many leading samples the ordinary weights leave out."""
+        return self.column_count
+
+    @property
+    def reach(self) -> int | None:
+        """How many weights can be nonzero, or None for no limit."""
+        return int(self.alpha) + 1 if self.alpha >= 0 and self.alpha.is_integer() else None
+
+    @abstractmethod
+    def weights(self, count: int) -> Floats:
+        """Return the weights at lags 0 to count - 1."""
+
+    def columns(self, start: int, stop: int) -> Floats:
+        """Return the (column_count, stop - start) weights of the leading samples in these outputs."""
+        return np.empty((0, stop - start))
+
+    @abstractmethod
+    def amplitudes(self, grid: ModeGrid) -> Floats:
+        """Return a row for the weights and one for each column, for -2 <= alpha < 2.
+
+        A row times exp(-grid.rates * m) sums to the value at a distant lag or output m, or to
+        its slope if the order `is_rising`.
+        """
+
+    def check_length(self, samples: int) -> None:
+        """Refuse a series that is too short. An empty one is always allowed."""
+        if 0 < samples < self.least_samples:
+            raise ValueError(
+                f"this scheme needs at least {self.least_samples} samples along the axis, "
+                f"got {samples}"
+            )
+
+    def checked_weights(self, count: int) -> Floats:
+        """Return `weights`, or refuse an order so large that they overflow."""
+        require_memory(8 * count * (1 + self.column_count), f"a table of {count} weights")
+        weights = self.weights(count)
+        if abs(self.alpha) > 8 and not np.isfinite(weights).all():
+            raise ValueError(
+                f"alpha={self.alpha} is out of range for {count} samples: its weights overflow; "
+                "use an order nearer to 0, or fewer samples"
+            )
+        return weights
+
+    def convolution(self, count: int) -> Convolution:
+        """Return the convolution with at most `count` weights."""
+        reach = self.reach
+        weights = self.checked_weights(min(count, reach or count))
+        columns = self.columns(0, min(count, reach) + self.column_count - 1 if reach else count)
+        return Convolution(weights, columns, self.skip, self.stencil)

@@ -1,0 +1,53 @@
+"""The Grünwald-Letnikov scheme: the weights are the coefficients of (1 - z)**alpha."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from .._kernels.jit import BUFFER, FLOAT, Floats, kernel
+from .._kernels.modes import ModeGrid
+from .base import Scheme
+
+
+@kernel(FLOAT, BUFFER)
+def _fill_weights(alpha: float, out: Floats) -> None:
+    """Run b[k] = b[k-1] * (k - 1 - alpha)/k without drift."""
+    value, error = 1.0, 0.0
+    for k in range(out.size):
+        out[k] = value
+        loss = (1.0 + alpha) / (k + 1)
+        if abs(loss) > 0.25:
+            value *= (k - alpha) / (k + 1)
+        else:
+            # A factor next to 1 rounds the same way for many k in a row. Subtracting the small
+            # loss instead, and keeping what the subtraction drops, holds the error to a few ulps.
+            change = error - loss * value
+            updated = value + change
+            value, error = updated, change - (updated - value)
+
+
+@lru_cache(maxsize=64)
+def _mode_shape(grid: ModeGrid) -> Floats:
+    """Return expm1(s)/s, whose alpha-th power turns the kernel's modes into the weights'."""
+    return np.concatenate(([1.0, 1.0], np.expm1(grid.rates[2:]) / grid.rates[2:]))[None]
+
+
+class GrunwaldLetnikov(Scheme):
+    """First order, for any real alpha."""
+
+    def weights(self, count: int) -> Floats:
+        out = np.empty(count)
+        _fill_weights(self.alpha, out)
+        return out
+
+    def amplitudes(self, grid: ModeGrid) -> Floats:
+        return grid.kernel(self.alpha) * _mode_shape(grid) ** self.alpha
+
+
+class StrictGrunwaldLetnikov(GrunwaldLetnikov):
+    """The same sum without the newest sample, which cancels between two opposite sums."""
+
+    def weights(self, count: int) -> Floats:
+        out = super().weights(count)
+        out[:1] = 0
+        return out

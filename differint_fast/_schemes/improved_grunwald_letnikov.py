@@ -1,0 +1,27 @@
+"""The improved Grünwald-Letnikov scheme: GL on samples shifted by alpha/2 steps."""
+
+from .._kernels.convolution import Stencil
+from .grunwald_letnikov import GrunwaldLetnikov
+
+
+def interpolation_stencil(alpha: float) -> Stencil:
+    """Return the weights of the previous, current and next samples at the shift alpha/2."""
+    return alpha * (alpha - 2) / 8, (2 - alpha) * (2 + alpha) / 4, alpha * (alpha + 2) / 8
+
+
+class ImprovedGrunwaldLetnikov(GrunwaldLetnikov):
+    """Second order on smooth data that starts at zero."""
+
+    least_samples = 3  # to extrapolate past the end
+
+    def __init__(self, alpha: float) -> None:
+        super().__init__(alpha)
+        self.stencil = interpolation_stencil(alpha)
+
+    @property
+    def skip(self) -> int:
+        return 1
+
+    def check_length(self, samples: int) -> None:
+        if samples != 1:  # the first output is 0, whatever follows
+            super().check_length(samples)

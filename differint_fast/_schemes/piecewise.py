@@ -1,0 +1,151 @@
+"""Schemes that differintegrate a piecewise polynomial interpolant exactly.
+
+Each sample has a basis function: a polynomial piece on each of a few unit intervals. Its weight
+is that function's integral against the kernel x**(-alpha - 1) / Gamma(-alpha). Closed forms of
+these integrals subtract nearly equal powers and lose 2*log10(lag) digits or more, so every
+interval is integrated by a series about its midpoint.
+"""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numba import types
+
+from .._kernels.jit import BUFFER, FLOAT, INT, Floats, kernel
+from .._kernels.modes import ModeGrid, reciprocal_gamma
+from .base import Scheme
+
+# Coefficients of 1, u, u**2, ..., where u runs from 0 at an interval's right end to 1 at its left.
+Piece = Sequence[Fraction]
+
+LOWEST_ORDER = -150.0  # Gamma(2 - alpha) overflows soon after
+_TERMS = 128  # enough at the nearest interval for that order
+_CHUNK = 1 << 19  # weights between checks for Ctrl-C
+
+
+def lagrange_piece(nodes: Sequence[int], node: int) -> Piece:
+    """Return the polynomial in u that is 1 at `node` and 0 at the other nodes."""
+    piece = [Fraction(1)]
+    for other in nodes:
+        if other != node:
+            pairs = zip([0, *piece], [*piece, 0], strict=True)
+            piece = [Fraction(lower - other * same) / (node - other) for lower, same in pairs]
+    return piece
+
+
+def _midpoint_moments(piece: Piece) -> Floats:
+    """Return the integrals of piece(u) * (u - 1/2)**n over the interval."""
+    moments = np.zeros(_TERMS)
+    for k in range(len(piece)):
+        centred = sum(piece[i] * math.comb(i, k) / 2 ** (i - k) for i in range(k, len(piece)))
+        powers = np.arange(_TERMS) + k
+        moments += float(centred) * np.where(powers % 2, 0, 0.5**powers / (powers + 1))
+    return moments
+
+
+_CUBE = types.Array(FLOAT, 3, "C", readonly=True)
+
+
+@kernel(_CUBE, _CUBE, FLOAT, FLOAT, INT, types.Array(FLOAT, 2, "A"), BUFFER)
+def _integrate(
+    pieces: Floats,
+    moments: Floats,
+    alpha: float,
+    norm: float,
+    start: int,
+    out: Floats,
+    terms: Floats,
+) -> None:
+    """Add to out[f, j - start] the weight of function f in output j; `norm` is 1/Gamma(2 - alpha).
+
+    Piece p of a function lies on the interval that ends at position p.
+    """
+    functions, intervals, powers = pieces.shape
+    stop = start + out.shape[1]
+    factor = alpha * (alpha - 1.0) * norm  # 1/Gamma(-alpha)
+    for distance in range(max(0, start - intervals + 1), stop):
+        if distance == 0:
+            # Finite parts of the integrals of u**n, with the poles at 0 and 1 cancelled.
+            table, count = pieces, powers
+            terms[0], terms[1] = (1.0 - alpha) * norm, -alpha * norm
+            for n in range(2, powers):
+                terms[n] = factor / (n - alpha)
+        else:
+            middle = distance + 0.5
+            inverse = 1.0 / middle
+            term = factor * middle**-alpha * inverse
+            table, count, bound = moments, 0, 1.0
+            while bound > 1e-18 and count < _TERMS:
+                terms[count] = term
+                count += 1
+                ratio = -(alpha + count) / count * inverse
+                term *= ratio
+                bound *= 0.5 * abs(ratio)
+        for p in range(max(0, start - distance), min(intervals, stop - distance)):
+            for f in range(functions):
+                total = 0.0
+                for n in range(count - 1, -1, -1):
+                    total += table[f, p, n] * terms[n]
+                out[f, distance + p - start] += total
+
+
+class Basis:
+    """Basis functions, each a list of pieces for the intervals that end at 0, 1, 2, ..."""
+
+    def __init__(self, functions: Sequence[Sequence[Piece]]) -> None:
+        self._functions = functions
+
+    @cached_property
+    def _tables(self) -> tuple[Floats, Floats]:
+        shape = len(self._functions), max(map(len, self._functions))
+        powers = max(len(piece) for function in self._functions for piece in function)
+        pieces, moments = np.zeros((*shape, powers)), np.zeros((*shape, _TERMS))
+        for f, function in enumerate(self._functions):
+            for p, piece in enumerate(function):
+                pieces[f, p, : len(piece)] = [float(coefficient) for coefficient in piece]
+                moments[f, p] = _midpoint_moments(piece)
+        return pieces, moments
+
+    def integrals(self, alpha: float, start: int, stop: int) -> Floats:
+        """Return each function's weight in the outputs from `start` to `stop`."""
+        out = np.zeros((len(self._functions), stop - start))
+        norm, terms = reciprocal_gamma(2 - alpha), np.empty(_TERMS)
+        for done in range(0, stop - start, _CHUNK):
+            _integrate(
+                *self._tables, alpha, norm, start + done, out[:, done : done + _CHUNK], terms
+            )
+        return out
+
+    def transform(self, rates: Floats) -> Floats:
+        """Return each function's integral against exp(rate * position), for rates below 2."""
+        moments = self._tables[1][..., :24]
+        factorials = np.array([math.factorial(n) for n in range(24)], float)
+        series = (-rates) ** np.arange(24)[:, None] / factorials[:, None]
+        midpoints = np.arange(moments.shape[1]) - 0.5
+        return np.sum(moments @ series * np.exp(np.outer(midpoints, rates)), axis=1)
+
+
+@lru_cache(maxsize=128)
+def _mode_shapes(grid: ModeGrid, *bases: Basis | None) -> Floats:
+    return np.concatenate([basis.transform(grid.rates) for basis in bases if basis])
+
+
+class PiecewiseScheme(Scheme):
+    """A scheme given by the basis function of an ordinary sample, and those of the first ones."""
+
+    interior: Basis
+    boundary: Basis | None = None
+
+    def weights(self, count: int) -> Floats:
+        return self.interior.integrals(self.alpha, 0, count)[0]
+
+    def columns(self, start: int, stop: int) -> Floats:
+        if self.boundary is None:
+            return super().columns(start, stop)
+        return self.boundary.integrals(self.alpha, start, stop)
+
+    def amplitudes(self, grid: ModeGrid) -> Floats:
+        return grid.kernel(self.alpha) * _mode_shapes(grid, self.interior, self.boundary)
