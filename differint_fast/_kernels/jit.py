@@ -1,6 +1,7 @@
 """Every JIT option, and the on-disk cache of compiled code."""
 
 import hashlib
+import os
 import pickle
 from collections.abc import Callable
 from functools import cache
@@ -13,6 +14,7 @@ import numpy as np
 from numba import types
 from numba.core import config
 from numba.core.codegen import get_host_cpu_features
+from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -51,6 +53,15 @@ def macro(function: Callable[..., Any]) -> Any:
     An ordinary helper would be compiled on its own too, with a copy of all that it calls.
     """
     return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+if hasattr(os, "register_at_fork"):
+    # A child forked in the middle of another thread's compilation would wait for it for ever.
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
 
 
 @cache
@@ -96,7 +107,7 @@ class Kernel:
     def dispatcher(self) -> Any:
         if self._dispatcher is None:
             # Numba's own lock: a second one could be taken in the opposite order.
-            with numba.core.compiler_lock.global_compiler_lock:
+            with global_compiler_lock:
                 if self._dispatcher is None:
                     self._dispatcher = compile_function(
                         self.function, self.arguments, **self._options

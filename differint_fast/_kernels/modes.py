@@ -2,7 +2,7 @@
 
     x**-power = integral over s > 0 of s**(power - 1) * exp(-x*s) / Gamma(power)
 
-is taken by the trapezoid rule in u, with s = 4 * exp(u - exp(-u)) / horizon. The rates do not
+is taken by the trapezoid rule in u, with s = 3 * exp(u - exp(-u)) / horizon. The rates do not
 depend on the power, so all orders and schemes share them.
 """
 
@@ -17,11 +17,11 @@ LEVEL = 0  # a running sum, used only by weights that grow with the lag
 CONSTANT = 1  # rate zero: stands for all rates too slow to decay within the horizon
 STEADY = 15  # a mode that decays little within the horizon, and has real weight at every order
 
-# With these the rule errs by under 1e-14 at power 3, and by under 1e-15 up to power 2.
+# With these the rule errs by 2e-14 at most at power 3, and by 2e-15 up to power 2.
 _FIRST_NODE = -3.1875
 _WIDEST_STEP = 0.225
 _LAST_DECAY = 39.0  # the fastest rate times the nearest distance
-_RATE_UNIT = 4.0
+_RATE_UNIT = 3.0
 
 
 def reciprocal_gamma(x: float) -> float:

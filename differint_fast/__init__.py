@@ -1,0 +1,58 @@
+"""Fast and accurate numerical fractional calculus."""
+
+from .classic._arguments import checkValues, functionCheck, isInteger, isPositiveInteger
+from .classic._caputo import CaputoFromRLpoint, CaputoL1point, CaputoL2Cpoint, CaputoL2point
+from .classic._coefficients import GLcoeffs, GLIinterpolat, PCcoeffs, RLcoeffs, RLmatrix
+from .classic._crone import CRONE
+from .classic._differintegrals import GL, GLI, RL, GLpoint, RLpoint
+from .classic._solver import PCsolver
+from .classic._special import Beta, Gamma, MittagLeffler, poch
+from .operators import (
+    caputo,
+    choose_method,
+    grunwald_letnikov,
+    grunwald_letnikov_inverse,
+    improved_grunwald_letnikov,
+    riemann_liouville,
+)
+from .solvers import solve_fde
+from .special import mittag_leffler
+from .stream import Stream
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CRONE",
+    "GL",
+    "GLI",
+    "RL",
+    "Beta",
+    "CaputoFromRLpoint",
+    "CaputoL1point",
+    "CaputoL2Cpoint",
+    "CaputoL2point",
+    "GLIinterpolat",
+    "GLcoeffs",
+    "GLpoint",
+    "Gamma",
+    "MittagLeffler",
+    "PCcoeffs",
+    "PCsolver",
+    "RLcoeffs",
+    "RLmatrix",
+    "RLpoint",
+    "Stream",
+    "caputo",
+    "checkValues",
+    "choose_method",
+    "functionCheck",
+    "grunwald_letnikov",
+    "grunwald_letnikov_inverse",
+    "improved_grunwald_letnikov",
+    "isInteger",
+    "isPositiveInteger",
+    "mittag_leffler",
+    "poch",
+    "riemann_liouville",
+    "solve_fde",
+]

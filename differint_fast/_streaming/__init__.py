@@ -1,0 +1,1 @@
+"""The parts of `Stream`: its compiled steps, its Numba type and its checkpoints."""

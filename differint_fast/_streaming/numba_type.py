@@ -1,0 +1,170 @@
+"""`Stream` inside @njit. The compiled value shares the Python object's buffer."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import (
+    NativeValue,
+    box,
+    make_attribute_wrapper,
+    models,
+    overload_attribute,
+    overload_method,
+    register_model,
+    unbox,
+)
+
+from .._kernels.jit import BUFFER, TABLE, build_fingerprint
+from .steps import COUNT, has_room, next_weight, push_in_place, push_scalar, recall
+
+_REAL = types.Integer, types.Float, types.Boolean
+_FULL = "the stream would pass its max_steps; make it with a larger max_steps"
+_WRONG_SHAPE = "a sample must have the stream's shape"
+_NOT_REAL = "a sample must be a real number or an array of them"
+
+
+class StreamType(types.Type):
+    def __init__(self, ndim: int, rebuild: Callable[..., Any]) -> None:
+        self.ndim, self.rebuild = ndim, rebuild
+        shape = types.UniTuple(types.int64, ndim) if ndim else types.Tuple(())
+        self.members = [("buffer", BUFFER), ("tables", TABLE), ("shape", shape)]
+        # The fingerprint keeps a user's cached function from running another release's steps.
+        super().__init__(name=f"Stream({ndim}d, {build_fingerprint()})")
+
+
+stream_type = cache(StreamType)
+
+
+@register_model(StreamType)
+class _StreamModel(models.StructModel):
+    def __init__(self, manager: Any, kind: StreamType) -> None:
+        super().__init__(manager, kind, kind.members)
+
+
+for _name in ("buffer", "tables", "shape"):
+    make_attribute_wrapper(StreamType, _name, f"_{_name}")
+
+
+@unbox(StreamType)
+def _unbox(kind: StreamType, stream: Any, c: Any) -> Any:
+    native = cgutils.create_struct_proxy(kind)(c.context, c.builder)
+    for name, member in kind.members:
+        attribute = c.pyapi.object_getattr_string(stream, f"_{name}")
+        setattr(native, name, c.unbox(member, attribute).value)
+        c.pyapi.decref(attribute)
+    return NativeValue(
+        native._getvalue(), is_error=cgutils.is_not_null(c.builder, c.pyapi.err_occurred())
+    )
+
+
+@box(StreamType)
+def _box(kind: StreamType, value: Any, c: Any) -> Any:
+    native = cgutils.create_struct_proxy(kind)(c.context, c.builder, value=value)
+    parts = [c.box(member, getattr(native, name)) for name, member in kind.members]
+    rebuild = c.pyapi.unserialize(c.pyapi.serialize_object(kind.rebuild))
+    stream = c.pyapi.call_function_objargs(rebuild, parts)
+    for reference in (*parts, rebuild):
+        c.pyapi.decref(reference)
+    return stream
+
+
+def _dimensions(samples: Any) -> int | None:
+    """Return the dimensions of real numbers, arrays, lists or tuples; None for anything else."""
+    if isinstance(samples, _REAL):
+        return 0
+    if isinstance(samples, types.Array):
+        return samples.ndim if isinstance(samples.dtype, _REAL) else None
+    if isinstance(samples, types.List | types.BaseTuple):
+        items = [samples.dtype] if isinstance(samples, types.List) else samples.types
+        inner = {_dimensions(item) for item in items}
+        depth = inner.pop() if len(inner) == 1 else None
+        return None if depth is None else depth + 1
+    return None
+
+
+def _refusal(dimensions: int | None) -> tuple[type[Exception], str]:
+    return (TypeError, _NOT_REAL) if dimensions is None else (ValueError, _WRONG_SHAPE)
+
+
+@overload_attribute(StreamType, "count")
+def _count(self: Any) -> Any:
+    def count(self: Any) -> Any:
+        return int(self._buffer[COUNT])
+
+    return count
+
+
+@overload_attribute(StreamType, "weight")
+def _weight(self: Any) -> Any:
+    def weight(self: Any) -> Any:
+        return next_weight(self._buffer, self._tables)
+
+    return weight
+
+
+@overload_method(StreamType, "memory")
+def _memory(self: Any) -> Any:
+    def scalar_memory(self: Any) -> Any:
+        return recall(self._buffer, 0)
+
+    def memory(self: Any) -> Any:
+        result = np.empty(self._shape)
+        flat = result.reshape(result.size)
+        for component in range(flat.size):
+            flat[component] = recall(self._buffer, component)
+        return result
+
+    return memory if self.ndim else scalar_memory
+
+
+@overload_method(StreamType, "push")
+def _push(self: Any, sample: Any) -> Any:
+    dimensions = _dimensions(sample)
+    error, message = _refusal(dimensions)
+
+    # A sample of the wrong kind is refused when the call runs, as in Python, not when it compiles.
+    def refuse(self: Any, sample: Any) -> Any:
+        if self.count >= 0:
+            raise error(message)
+        return self.memory()
+
+    def push_number(self: Any, sample: Any) -> Any:
+        if not has_room(self._buffer, 1):
+            raise ValueError(_FULL)
+        return push_scalar(self._buffer, self._tables, sample * 1.0)
+
+    def push_array(self: Any, sample: Any) -> Any:
+        return self.extend(np.expand_dims(np.asarray(sample), 0))[0]
+
+    if dimensions != self.ndim:
+        return refuse
+    return push_number if isinstance(sample, _REAL) else push_array
+
+
+@overload_method(StreamType, "extend")
+def _extend(self: Any, samples: Any) -> Any:
+    dimensions = _dimensions(samples)
+    error, message = _refusal(dimensions)
+
+    def refuse(self: Any, samples: Any) -> Any:
+        if self.count >= 0:
+            raise error(message)
+        return np.empty((0, *self._shape))
+
+    def extend(self: Any, samples: Any) -> Any:
+        given = np.asarray(samples)
+        if given.shape[1:] != self._shape:
+            raise ValueError(_WRONG_SHAPE)
+        if not has_room(self._buffer, len(given)):
+            raise ValueError(_FULL)
+        values = np.empty(given.size)
+        for i, value in enumerate(given.flat):
+            values[i] = value
+        push_in_place(self._buffer, self._tables, values, len(given))
+        return values.reshape(given.shape)
+
+    return extend if dimensions == self.ndim + 1 else refuse

@@ -1,0 +1,103 @@
+"""Caputo derivatives at the last grid point. The arguments are those of `GL`."""
+
+from typing import Any
+
+import numpy as np
+
+from .._engine import step_factor
+from .._inputs import real_number
+from .._kernels.jit import Array
+from .._kernels.modes import reciprocal_gamma
+from .._point import last_value
+from .._schemes.caputo import Caputo
+from .._schemes.rectangle import Rectangle
+from ._arguments import DEFAULT_POINTS, Function, grid_values
+from ._errors import ArgumentError, checked
+
+
+def _order(alpha: Any, low: int, high: int) -> float:
+    order = checked(real_number, "alpha", alpha)
+    if low < order < high:
+        return order
+    if order <= 0:
+        instead = "for an integral, use RLpoint"
+    elif order < 2:
+        instead = "CaputoL2Cpoint takes any order between 0 and 2"
+    else:
+        instead = "GLpoint takes any order"
+    raise ArgumentError(f"alpha must be in ({low}, {high}) for this method, got {alpha}; {instead}")
+
+
+def CaputoL1point(
+    alpha: float,
+    f_name: Function,
+    domain_start: float = 0.0,
+    domain_end: float = 1.0,
+    num_points: int = DEFAULT_POINTS,
+) -> Any:
+    """The L1 scheme, for 0 < alpha < 1: the last value of `caputo` at degree 1."""
+    scheme = Caputo(_order(alpha, 0, 1))
+    return checked(last_value, scheme, *grid_values(f_name, domain_start, domain_end, num_points))
+
+
+def CaputoL2point(
+    alpha: float,
+    f_name: Function,
+    domain_start: float = 0.0,
+    domain_end: float = 1.0,
+    num_points: int = DEFAULT_POINTS,
+) -> Any:
+    """Piecewise quadratics, for 1 < alpha < 2: the last value of `caputo` at degree 2.
+
+    >>> print(f"{CaputoL2point(1.5, lambda x: x**2, 0, 1, 11):.9f}")
+    2.256758334
+    """
+    scheme = Caputo(_order(alpha, 1, 2))
+    return checked(last_value, scheme, *grid_values(f_name, domain_start, domain_end, num_points))
+
+
+def CaputoFromRLpoint(
+    alpha: float,
+    f_name: Function,
+    domain_start: float = 0.0,
+    domain_end: float = 1.0,
+    num_points: int = DEFAULT_POINTS,
+) -> Any:
+    """The RL derivative less that of the initial value and slope, for 0 < alpha < 2.
+
+    That is how `caputo` is computed, so this is its last value at the default degree.
+    """
+    scheme = Caputo(_order(alpha, 0, 2))
+    return checked(last_value, scheme, *grid_values(f_name, domain_start, domain_end, num_points))
+
+
+def _centred(alpha: float, samples: Array, step: float) -> Any:
+    if samples.size < 3:
+        raise ValueError(f"the L2C scheme needs at least 3 samples, got {samples.size}")
+    y = samples.astype(np.result_type(samples, float))
+    with np.errstate(all="ignore"):
+        # Continuing the second differences in a line stands for a sample beyond each end.
+        curvature = np.pad(np.diff(y, 2), 1, "reflect", reflect_type="odd")
+        value = last_value(Rectangle(alpha - 2), (curvature[1:] + curvature[:-1]) / 2, 1.0)
+        if alpha <= 1:
+            slope = y[1] - y[0] - (2 * curvature[0] + curvature[1]) / 6
+            value += slope * (y.size - 1) ** (1 - alpha) * reciprocal_gamma(2 - alpha)
+        return samples.dtype.type(value * step_factor(alpha, step))
+
+
+def CaputoL2Cpoint(
+    alpha: float,
+    f_name: Function,
+    domain_start: float = 0.0,
+    domain_end: float = 1.0,
+    num_points: int = DEFAULT_POINTS,
+) -> Any:
+    """The L2C scheme, for 0 < alpha < 2: f'' is constant on each interval, from four samples.
+
+    Up to order 1, the term of the initial slope is added.
+
+    >>> print(f"{CaputoL2Cpoint(0.5, lambda x: x):.9f}")
+    1.128379167
+    """
+    order = _order(alpha, 0, 2)
+    return checked(_centred, order, *grid_values(f_name, domain_start, domain_end, num_points))

@@ -1,0 +1,37 @@
+"""Fractional edge detection."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine import differintegrate
+from .._inputs import as_clean, numeric_array
+from .._kernels.jit import Array
+from .._schemes.grunwald_letnikov import StrictGrunwaldLetnikov
+from ._differintegrals import scheme_of
+from ._errors import ArgumentError, checked
+
+
+def CRONE(alpha: float, f_name: ArrayLike) -> Array | tuple[Array, Array]:
+    """The left-sided Grünwald-Letnikov sum minus the right-sided one, with unit step.
+
+    A signal gives one array. An image gives a pair: along the rows (x), then down the
+    columns (y). Samples beyond the edges count as 0.
+
+    >>> CRONE(1, [1, 4, 9, 16]).tolist()
+    [4.0, 8.0, 12.0, -9.0]
+    """
+    scheme = scheme_of(StrictGrunwaldLetnikov, alpha)
+    given = as_clean(checked(numeric_array, "f_name", f_name))
+    if given.ndim not in (1, 2):
+        raise ArgumentError(
+            f"f_name must be a signal or an image, with 1 or 2 dimensions; got shape {given.shape}"
+        )
+    y = as_clean(given, np.result_type(given, float))
+
+    def along(axis: int) -> Array:
+        left = checked(differintegrate, scheme, y, 1.0, axis)
+        right = np.flip(differintegrate(scheme, np.flip(y, axis), 1.0, axis), axis)
+        with np.errstate(all="ignore"):
+            return np.subtract(left, right, out=left).astype(given.dtype, copy=False)
+
+    return along(0) if y.ndim == 1 else (along(1), along(0))

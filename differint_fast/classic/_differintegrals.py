@@ -1,0 +1,106 @@
+"""The paper's differintegrals: GL, GLI and RL, on a grid or at its last point."""
+
+from typing import Any
+
+from .._engine import differintegrate
+from .._inputs import real_number
+from .._kernels.jit import Array
+from .._point import last_value
+from .._schemes.base import Scheme
+from .._schemes.grunwald_letnikov import GrunwaldLetnikov
+from .._schemes.improved_grunwald_letnikov import ImprovedGrunwaldLetnikov
+from .._schemes.riemann_liouville import RiemannLiouville
+from ._arguments import DEFAULT_POINTS, Function, grid_values
+from ._errors import checked
+
+
+def scheme_of(kind: type[Scheme], alpha: Any) -> Scheme:
+    """Return a scheme for an order that it accepts."""
+    return checked(kind, checked(real_number, "alpha", alpha))
+
+
+def GL(
+    alpha: float,
+    f_name: Function,
+    domain_start: float = 0.0,
+    domain_end: float = 1.0,
+    num_points: int = DEFAULT_POINTS,
+) -> Array:
+    """Grünwald-Letnikov differintegral at every grid point, accurate to first order.
+
+    Parameters
+    ----------
+    alpha : float
+        The order: positive differentiates, negative integrates.
+    f_name : callable or array_like
+        A function of one float, or its samples at equal steps across the domain.
+    domain_start, domain_end : float
+        The ends of the domain. The lower one is the terminal.
+    num_points : int
+        How many points to sample a function at. Samples bring their own count.
+
+    Examples
+    --------
+    >>> print(f"{GL(0.5, lambda x: x**0.5, 0, 1, 120)[-1]:.6f}")  # sqrt(pi)/2 = 0.886227
+    0.886272
+    """
+    scheme = scheme_of(GrunwaldLetnikov, alpha)
+    return checked(
+        differintegrate, scheme, *grid_values(f_name, domain_start, domain_end, num_points)
+    )
+
+
+def GLpoint(
+    alpha: float,
+    f_name: Function,
+    domain_start: float = 0.0,
+    domain_end: float = 1.0,
+    num_points: int = DEFAULT_POINTS,
+) -> Any:
+    """The last value of `GL`, in O(N)."""
+    scheme = scheme_of(GrunwaldLetnikov, alpha)
+    return checked(last_value, scheme, *grid_values(f_name, domain_start, domain_end, num_points))
+
+
+def GLI(
+    alpha: float,
+    f_name: Function,
+    domain_start: float = 0.0,
+    domain_end: float = 1.0,
+    num_points: int = DEFAULT_POINTS,
+) -> Array:
+    """`improved_grunwald_letnikov` at every grid point, with the arguments of `GL`."""
+    scheme = scheme_of(ImprovedGrunwaldLetnikov, alpha)
+    return checked(
+        differintegrate, scheme, *grid_values(f_name, domain_start, domain_end, num_points)
+    )
+
+
+def RL(
+    alpha: float,
+    f_name: Function,
+    domain_start: float = 0.0,
+    domain_end: float = 1.0,
+    num_points: int = DEFAULT_POINTS,
+) -> Array:
+    """`riemann_liouville` at every grid point, for alpha < 2, with the arguments of `GL`."""
+    scheme = scheme_of(RiemannLiouville, alpha)
+    return checked(
+        differintegrate, scheme, *grid_values(f_name, domain_start, domain_end, num_points)
+    )
+
+
+def RLpoint(
+    alpha: float,
+    f_name: Function,
+    domain_start: float = 0.0,
+    domain_end: float = 1.0,
+    num_points: int = DEFAULT_POINTS,
+) -> Any:
+    """The last value of `RL`, in O(N).
+
+    >>> print(f"{RLpoint(0.5, lambda x: x):.9f}")  # 2/sqrt(pi)
+    1.128379167
+    """
+    scheme = scheme_of(RiemannLiouville, alpha)
+    return checked(last_value, scheme, *grid_values(f_name, domain_start, domain_end, num_points))

@@ -1,0 +1,53 @@
+"""All the memory of one solve, as compiled steps see it.
+
+A stepper never calls the user's functions. It writes the time and state that it wants them
+at, and returns; a driver calls them and resumes it. One stepper thus serves Python and @njit.
+"""
+
+from typing import NamedTuple
+
+from numba import types
+
+from .._kernels.jit import BUFFER, COUNTERS, FLOAT, INT, Array, Floats
+
+# What a stepper returns.
+WANTS_FUN, WANTS_JAC, DONE, NOT_FINITE, UNSTABLE, NO_CONVERGENCE = range(6)
+
+# Entries of `counts`. Steppers number their own from OWN_COUNTS.
+STEP, STEPS, STORED, EVALUATIONS, KEEPS_ALL, TRAPEZOIDAL, HAS_JAC, PHASE, OWN_COUNTS = range(9)
+# Entries of `scalars`.
+TIME, START, END, DT, OWN_SCALARS = range(5)
+# Rows of `vectors`. The user's functions read ARGUMENT, and `fun` fills VALUE. SCALE is dt**alpha,
+# and GAIN is that times the newest weight. The initial values' terms run from TAYLOR to the end.
+ARGUMENT, VALUE, TRIAL, ACCEPTED, KNOWN, SCALE, GAIN, SLOPE, UPDATE, TAYLOR = range(10)
+
+
+class Workspace(NamedTuple):
+    counts: Array
+    scalars: Floats
+    vectors: Floats
+    positions: Floats  # of the outputs, in steps, unless it KEEPS_ALL
+    results: Floats  # (outputs, equations)
+    layout: Array  # these three are the histories; see `_history.py`
+    memory: Floats
+    tables: Floats
+    matrix: Floats  # the Jacobian, then the factors of Newton's matrix
+    pivots: Array
+
+
+_MATRIX = types.Array(FLOAT, 2, "C")
+WORKSPACE = types.NamedTuple(
+    [
+        COUNTERS,
+        BUFFER,
+        _MATRIX,
+        BUFFER,
+        _MATRIX,
+        types.Array(INT, 3, "C"),
+        BUFFER,
+        BUFFER,
+        _MATRIX,
+        COUNTERS,
+    ],
+    Workspace,
+)

@@ -1,0 +1,249 @@
+"""A differintegral fed one sample at a time."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._dispatch import has_modes, soe_plan
+from ._engine import SLAB, split_scale
+from ._inputs import integer, one_of, positive_number, real_array, real_number, require_memory
+from ._kernels import memory
+from ._kernels.jit import Floats
+from ._kernels.soe import SoePlan
+from ._kernels.soe_tables import BLOCK, GAP
+from ._kernels.threads import aligned_zeros
+from ._schemes.caputo import CausalCaputo
+from ._schemes.grunwald_letnikov import GrunwaldLetnikov
+from ._schemes.riemann_liouville import RiemannLiouville
+from ._streaming import checkpoint, steps
+from ._streaming.numba_type import stream_type
+from ._streaming.steps import AFTER, BEFORE, COUNT, HEADER, LIMIT
+
+__all__ = ["Stream"]
+
+_SCHEMES = {
+    "grunwald_letnikov": GrunwaldLetnikov,
+    "riemann_liouville": RiemannLiouville,
+    "caputo": CausalCaputo,
+}
+_BULK_FROM = 2048  # values that repay handing the state to the array kernel
+
+
+class Stream:
+    """A differintegral fed one sample at a time, at a cost that does not grow with the count.
+
+    The next output is ``weight * next_sample + memory()``, as an implicit step needs. A stream
+    works the same inside ``@njit``, and copies and pickles with its whole history. Use each
+    from one thread at a time.
+
+    Parameters
+    ----------
+    alpha : float
+        The order, with -2 < alpha < 2; for "caputo", 0 < alpha <= 1.
+    dx : float
+        The step between samples.
+    scheme : {"grunwald_letnikov", "riemann_liouville", "caputo"}
+        The array operator to follow; "caputo" is its L1 scheme.
+    shape : int or tuple of int
+        The shape of one sample. Samples are real, and outputs are float64.
+    max_steps : int
+        The most samples it will take. The cost of a step grows with its logarithm.
+
+    Examples
+    --------
+    >>> stream = Stream(0.5)
+    >>> stream.extend([1, 2]).tolist()
+    [1.0, 1.5]
+    >>> stream.weight * 3 + stream.memory(), stream.push(3), stream.count
+    (1.875, 1.875, 3)
+    """
+
+    def __init__(
+        self,
+        alpha: float,
+        *,
+        dx: float = 1.0,
+        scheme: str = "grunwald_letnikov",
+        shape: int | Sequence[int] = (),
+        max_steps: int = 10**9,
+    ) -> None:
+        alpha, dx = real_number("alpha", alpha), positive_number("dx", dx)
+        kind = list(_SCHEMES).index(one_of("scheme", scheme, tuple(_SCHEMES)))
+        if not has_modes(alpha):
+            raise ValueError(
+                f"alpha must be between -2 and 2, exclusive, for a Stream, got {alpha}"
+            )
+        sizes = shape if isinstance(shape, Sequence) or np.ndim(shape) else (shape,)
+        self._shape = tuple(integer("shape", size, 0) for size in sizes)  # type: ignore[union-attr]
+        limit = min(integer("max_steps", max_steps, 1), steps.MOST_STEPS)
+        plan = soe_plan(_SCHEMES[scheme](alpha), limit)
+        size, stride = math.prod(self._shape), memory.row_size(plan.modes)
+        require_memory(8 * size * stride, f"a Stream of shape {self._shape}")
+        self._tables = plan.tables
+        self._buffer = aligned_zeros(HEADER + size * stride)
+        header = (
+            0,
+            limit,
+            *split_scale(alpha, dx, limit),
+            plan.modes,
+            plan.sizes[2],
+            stride,
+            size,
+            alpha,
+            dx,
+            kind,
+        )
+        self._buffer[: len(header)] = header
+
+    @property
+    def _numba_type_(self) -> Any:
+        return stream_type(len(self._shape), _sharing)
+
+    @property
+    def _settings(self) -> dict[str, Any]:
+        header = self._buffer[:HEADER].tolist()
+        return {
+            "alpha": header[steps.ALPHA],
+            "dx": header[steps.DX],
+            "scheme": list(_SCHEMES)[int(header[steps.SCHEME])],
+            "shape": self._shape,
+            "max_steps": int(header[LIMIT]),
+        }
+
+    @property
+    def _plan(self) -> SoePlan:
+        settings = self._settings
+        return soe_plan(_SCHEMES[settings["scheme"]](settings["alpha"]), settings["max_steps"])
+
+    @property
+    def _rates(self) -> Floats:
+        plan = self._plan
+        return np.zeros(plan.modes) if plan.grid is None else plan.grid.rates
+
+    @property
+    def _rows(self) -> Floats:
+        return self._buffer[HEADER:].reshape(-1, int(self._buffer[steps.STRIDE]))
+
+    @property
+    def count(self) -> int:
+        """How many samples the stream has taken."""
+        return int(self._buffer[COUNT])
+
+    @property
+    def weight(self) -> float:
+        """The weight of the next sample in its own output.
+
+        It is constant, except that it is 0 for the first sample of a Riemann-Liouville integral
+        or a Caputo derivative.
+        """
+        return float(steps.next_weight.py_func(self._buffer, self._tables))
+
+    def memory(self) -> Any:
+        """Return what the samples so far give to the next output. Nothing changes."""
+        if not self._shape:
+            return float(steps.recall.py_func(self._buffer, 0))
+        pending = self._rows[:, memory.PENDING + self.count % BLOCK]
+        return (pending * self._buffer[AFTER]).reshape(self._shape)
+
+    def push(self, sample: ArrayLike) -> Any:
+        """Take one sample and return its output."""
+        self._require_room(1)
+        if isinstance(sample, float) and not self._shape:
+            return steps.push_scalar(self._buffer, self._tables, sample)
+        values = real_array("sample", sample)
+        if values.shape != self._shape:
+            raise ValueError(
+                f"sample must have the stream's shape, {self._shape}, got {values.shape}"
+            )
+        if not self._shape:
+            return steps.push_scalar(self._buffer, self._tables, float(values))
+        output = values.copy()
+        steps.push_in_place(self._buffer, self._tables, output.reshape(-1), 1)
+        return output
+
+    def extend(self, samples: ArrayLike) -> Floats:
+        """Take many samples, along axis 0, and return their outputs: the same bits as `push`."""
+        values = real_array("samples", samples)
+        if values.shape == (0,):
+            return np.empty((0, *self._shape))
+        if not values.ndim or values.shape[1:] != self._shape:
+            raise ValueError(
+                f"samples must be stacked along axis 0, each with the stream's shape, {self._shape}; "
+                f"got shape {values.shape}"
+            )
+        self._require_room(len(values))
+        series = values.reshape(len(values), len(self._rows))
+        outputs = np.empty(series.shape)
+        # The array kernel takes whole blocks, and reads the gap before them from `series`.
+        lead = GAP + -(self.count + GAP) % BLOCK
+        end = len(series) - (len(series) - lead) % BLOCK
+        if (end - lead) * series.shape[1] < _BULK_FROM:
+            self._push_each(series, outputs)
+        else:
+            before = self._buffer.copy()
+            try:
+                self._push_each(series[:lead], outputs[:lead])
+                self._push_blocks(series[:end], outputs[:end], lead)
+                self._push_each(series[end:], outputs[end:])
+            except BaseException:  # Ctrl-C: the caller gets no outputs, so none are taken
+                self._buffer[:] = before
+                raise
+        return outputs.reshape(values.shape)
+
+    def _require_room(self, more: int) -> None:
+        if self._buffer[COUNT] > self._buffer[LIMIT] - more:
+            raise ValueError(
+                f"the stream has taken {self.count} samples, and {more} more would pass its "
+                f"max_steps={int(self._buffer[LIMIT])}; make it with a larger max_steps"
+            )
+
+    def _push_each(self, series: Floats, outputs: Floats) -> None:
+        outputs[:] = series
+        steps.push_in_place(self._buffer, self._tables, outputs.reshape(-1), len(series))
+
+    def _push_blocks(self, series: Floats, outputs: Floats, lead: int) -> None:
+        plan, rows = self._plan, self._rows
+        origin, scale = self.count - lead, (self._buffer[BEFORE], self._buffer[AFTER])
+        modes = slice(memory.STATE, memory.STATE + plan.state_size)
+        state = rows[:, modes].flatten()
+        length = max(1, SLAB // (BLOCK * len(rows))) * BLOCK
+        for first in range(lead, len(series), length):
+            span = origin, origin + first, origin + len(series)
+            plan.run(
+                series.T[None], outputs[first : first + length].T[None], span, scale, state, None
+            )
+        rows[:, modes] = state.reshape(len(rows), plan.state_size)
+        rows[:, memory.SAMPLES + GAP : memory.FIRST_SAMPLE] = series[-BLOCK:].T * scale[0]
+        memory.fold(
+            self._buffer, (HEADER, rows.shape[1], len(rows)), self._tables, plan.modes, 0, -1
+        )
+        self._buffer[COUNT] = origin + len(series)
+
+    def __getstate__(self) -> dict[str, Any]:
+        progress = {"count": self.count, "sample_scale": float(self._buffer[BEFORE])}
+        arrays = checkpoint.save_rows(self._rows, self._rates)
+        return {"version": checkpoint.VERSION, **self._settings, **progress, **arrays}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        checkpoint.require_known_version(saved)
+        Stream.__init__(
+            self, **{name: saved[name] for name in ("alpha", "dx", "scheme", "shape", "max_steps")}
+        )
+        checkpoint.load_rows(saved, self._rows, self._rates)
+        buffer = self._buffer
+        buffer[AFTER] *= buffer[BEFORE] / saved["sample_scale"]
+        buffer[BEFORE], buffer[COUNT] = saved["sample_scale"], saved["count"]
+
+    def __repr__(self) -> str:
+        settings = ", ".join(f"{name}={value!r}" for name, value in self._settings.items())
+        return f"<Stream({settings}) after {self.count} samples>"
+
+
+def _sharing(buffer: Floats, tables: Floats, shape: tuple[int, ...]) -> Stream:
+    """Return the stream that compiled code hands back: another handle on the same history."""
+    stream = Stream.__new__(Stream)
+    stream._buffer, stream._tables, stream._shape = buffer, tables, shape
+    return stream
