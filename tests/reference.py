@@ -20,6 +20,13 @@ def gl_weight(alpha, lag):
     return (-1) ** lag * mp.binomial(mp.mpf(alpha), lag)
 
 
+def gl_weights(alpha, count):
+    weights = [mp.one]
+    for k in range(1, count):
+        weights.append(weights[-1] * (k - 1 - mp.mpf(alpha)) / k)
+    return weights
+
+
 def gl_entry(alpha, j, k):
     return gl_weight(alpha, j - k) if k <= j else mp.zero
 
@@ -90,7 +97,7 @@ def _tables(entry, alpha, size, options):
 def matrix(scheme, alpha, n, degree=None):
     """The n by n matrix of a scheme, with unit step."""
     if scheme == "gli":
-        return matrix("gl", alpha, n) @ gli_stencil(alpha, n)
+        return product(matrix("gl", alpha, n), gli_stencil(alpha, n))
     entry = {"gl": gl_entry, "rl": rl_entry, "caputo": caputo_entry}[scheme]
     options = (degree,) if scheme == "caputo" else ()
     columns = _tables(entry, alpha, 1 << max(5, (n - 1).bit_length()), options)[:, :n]
@@ -104,12 +111,21 @@ def matrix(scheme, alpha, n, degree=None):
     return result
 
 
+def product(dense, sparse):
+    """dense @ sparse. NumPy has no fast product of long doubles."""
+    result = np.zeros_like(dense)
+    for row, column in np.argwhere(sparse):
+        result[..., column] += dense[..., row] * sparse[row, column]
+    return result
+
+
 def gli_stencil(alpha, n):
     """The matrix that takes y to the shifted samples g, with g[0] = 0."""
-    a = WIDE(alpha)
+    a = mp.mpf(alpha)
+    taps = [widen(tap) for tap in (a * a / 8 - a / 4, 1 - a * a / 4, a * a / 8 + a / 4)]
     stencil = np.zeros((n, n + 1), WIDE)
     for i in range(1, n):
-        stencil[i, i - 1 : i + 2] = a * a / 8 - a / 4, 1 - a * a / 4, a * a / 8 + a / 4
+        stencil[i, i - 1 : i + 2] = taps
     if n > 1:
         stencil[:, n - 3 : n] += stencil[:, n:] * [1, -3, 3]
     return stencil[:, :n]
@@ -122,7 +138,7 @@ def evaluate(scheme, alpha, y, *, dx=1.0, window=None, degree=None):
     size = abs(y)
     if scheme == "gli":
         stencil = gli_stencil(alpha, n)
-        scheme, y, size = "gl", y @ stencil.T, size @ abs(stencil.T)
+        scheme, y, size = "gl", product(y, stencil.T), product(size, abs(stencil.T))
     weights = matrix(scheme, alpha, n, degree)
     if window:
         weights = np.triu(weights, 1 - window)

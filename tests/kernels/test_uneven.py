@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+import reference
+from support import assert_close, assert_within, noise
+
+import differint_fast as df
+
+N = 150
+rng = np.random.default_rng(1)
+GRIDS = {
+    "random": np.cumsum(rng.uniform(0.1, 1, N)) - 30,
+    "graded": np.linspace(0, 1, N) ** 8,
+    "geometric": np.concatenate(([0], np.logspace(-40, 2, N - 1))),
+    "shrinking": -np.logspace(2, -30, N),
+    "jumpy": np.cumsum(10.0 ** rng.choice([-12, -6, 0], N)),
+}
+
+
+def methods(alpha):
+    return ("direct", "soe") if -1 < alpha < 1 else ("direct",)
+
+
+@pytest.mark.parametrize(
+    "alpha", [-6.5, -1.5, -1, -1 + 1e-9, -0.5, -1e-9, 1e-9, 0.3, 0.9, 1 - 1e-9]
+)
+@pytest.mark.parametrize("grid", GRIDS)
+def test_smooth_data_keeps_its_digits_beside_tiny_steps(grid, alpha):
+    x = GRIDS[grid]
+    y = 2 + np.sqrt((x - x[0]) / (x[-1] - x[0]))
+    at = np.arange(1, N, 7)
+    for operator in (df.riemann_liouville, df.caputo)[: 1 + (alpha > 0)]:
+        expected = np.array([reference.uneven(alpha, x, y, j, operator is df.caputo) for j in at])
+        for method in methods(alpha):
+            assert_within(
+                operator(y, alpha, x=x, method=method)[at], expected, 1e-13 * abs(expected)
+            )
+
+
+@pytest.mark.parametrize("alpha", [-0.5, 0.5, 1, 1 + 1e-9, 1.5, 1.99])
+@pytest.mark.parametrize("grid", GRIDS)
+def test_rough_data(grid, alpha):
+    x, y = GRIDS[grid], 5 + noise(N)
+    at = np.arange(1, N, 7)
+    expected = np.array([reference.uneven(alpha, x, y, j) for j in at])
+    diagonal = 5 * np.diff(x)[at - 1] ** -alpha
+    for method in methods(alpha):
+        result = df.riemann_liouville(y, alpha, x=x, method=method)
+        assert_within(result[at], expected, 1e-13 * (abs(expected) + diagonal))
+
+
+@pytest.mark.parametrize("alpha", [-0.7, 0.4])
+def test_a_million_graded_samples_of_a_line(alpha):
+    x = np.linspace(0, 1, 10**6) ** 3
+    exact = x ** (1 - alpha) / df.Gamma(2 - alpha)
+    assert_within(df.riemann_liouville(x, alpha, x=x)[1:], exact[1:], 1e-13 * exact[1:])
+
+
+@pytest.mark.parametrize("alpha", [-2.5, -0.5, 0, 0.5, 1, 1.5])
+def test_even_positions_give_the_uniform_result(alpha):
+    y = noise(1100, 3)
+    for operator in (df.riemann_liouville, df.caputo)[: 1 + (0 < alpha <= 1)]:
+        for method in methods(alpha):
+            result = operator(y, alpha, x=np.arange(1100) / 4, axis=0, method=method)
+            assert_close(result, operator(y, alpha, dx=0.25, axis=0, method="direct"))
+
+
+def test_the_same_bits_on_any_threads():
+    x, y = np.linspace(0, 1, 2000) ** 2, noise(20, 2000)
+    for method in ("direct", "soe"):
+        results = [df.caputo(y, 0.5, x=x, method=method, workers=workers) for workers in (1, 3)]
+        assert np.array_equal(*results)
+
+
+def test_steps_beyond_the_reach_of_the_modes():
+    x = np.concatenate(([0, 1e-310, 1e-300], np.linspace(0.01, 1, 300)))
+    assert_close(df.caputo(x, 0.5, x=x), 2 * np.sqrt(x / np.pi))
+
+
+def test_integer_timestamps_keep_their_steps():
+    x = np.array([0, 1, 3, 7])
+    assert np.array_equal(df.caputo(x**2, 0.5, x=x + 2**62), df.caputo(x**2, 0.5, x=x))
+
+
+@pytest.mark.parametrize(
+    ("options", "match"),
+    [
+        ({"x": [0, 1, 1, 0]}, r"x\[2\] = 1 after x\[1\] = 1"),
+        ({"x": [5, 4, 6, 7]}, "index 1"),
+        ({"x": [0, 1, 2, np.inf]}, "index 3"),
+        ({"x": [np.nan, 1, 2, 3]}, "index 0"),
+        ({"x": [0, 1, 2]}, "each of the 4 samples"),
+        ({"x": np.ones((2, 2))}, "1-d"),
+        ({"method": "fft"}, "uniform grid"),
+        ({"dx": 0.1}, "either x or dx"),
+        ({"degree": 2}, "degree 1"),
+        ({"alpha": 1.5}, "degree 1"),
+        ({"alpha": 1, "method": "soe"}, "-1 < alpha < 1"),
+    ],
+)
+def test_refusals(options, match):
+    with pytest.raises(ValueError, match=match):
+        df.caputo([1, 2, 3, 4], **{"alpha": 0.5, "x": [0, 1, 2, 3], **options})
