@@ -5,9 +5,10 @@ Tiles along time would mostly multiply padding here. The terms are added in the 
 
 import numpy as np
 
+from .codegen import LANES
 from .convolution import MOVE_WORK, NO_STENCIL, SCALE, SPAN, Convolution, Scale, Span
 from .jit import BUFFER, COUNTERS, PAIR, TABLE, TRIPLE, Array, Floats, array_kernel
-from .movers import gather, scatter
+from .movers import gather, prefetch, scatter
 from .threads import run_tickets
 from .tickets import LAST_TICKET, NEXT_TICKET, increment
 from .tile import CONTINUE, OVERWRITE, WIDE_COLUMNS, wide_row_product
@@ -16,6 +17,7 @@ MOST_WEIGHTS = 48  # their rows of samples stay in L1
 WIDTH = 128  # series in a ticket
 STRIDE = WIDTH + 8
 LENGTH = 192  # outputs in a ticket
+AHEAD = 16  # rows
 SUMS = (LENGTH + MOST_WEIGHTS) * STRIDE
 
 
@@ -52,26 +54,42 @@ def _convolve_across(
         count, length = min(WIDTH, all_series - series), min(LENGTH, outputs - done)
         begin = start + done
         oldest = max(origin, begin - reach + 1) if begin >= column_length or not column_count else 0
-        held = max(begin + length, column_count) - oldest
-        gather(source, (outer, oldest - origin, series), (held, count), work, (0, STRIDE), scale[0])
-        for lane in range(0, count, WIDE_COLUMNS):
-            for t in range(begin, begin + length):
-                sums_at = (SUMS + (t - begin) * STRIDE + lane, 0)
+        staged = oldest
+        # A few rows at a time, so that the products overlap with the streams from and to memory.
+        for top in range(begin, begin + length, LANES):
+            bottom = min(top + LANES, begin + length)
+            fresh = max(bottom, column_count) - staged
+            at = ((staged - oldest) * STRIDE, STRIDE)
+            gather(source, (outer, staged - origin, series), (fresh, count), work, at, scale[0])
+            staged += fresh
+            for t in range(top, bottom):
+                prefetch(source, (outer, t + AHEAD - origin, series), (1, count))
+                prefetch(target, (outer, t + AHEAD - start, series), (1, count))
                 first = max(skip, t - reach + 1)
                 depth = max(0, t - delay + 1 - first)
-                weights_at = (reach - 1 - t + first, 0)
-                samples_at = ((first - oldest) * STRIDE + lane, STRIDE)
-                wide_row_product(
-                    work, sums_at, table, weights_at, work, samples_at, (0, depth, depth), OVERWRITE
-                )
-                for k in range(column_count if t < column_length else 0):
-                    entry = reach + k * column_length + t
-                    if table[entry] != 0.0:
-                        samples_at = (k * STRIDE + lane, 0)
-                        wide_row_product(
-                            work, sums_at, table, (entry, 0), work, samples_at, (0, 1, 1), CONTINUE
-                        )
-        scatter(target, (outer, done, series), (length, count), work, (SUMS, STRIDE), scale[1])
+                weights_at, steps = (reach - 1 - t + first, 0), (0, depth, depth)
+                for lane in range(0, count, WIDE_COLUMNS):
+                    sums_at = (SUMS + (t - top) * STRIDE + lane, 0)
+                    samples_at = ((first - oldest) * STRIDE + lane, STRIDE)
+                    wide_row_product(
+                        work, sums_at, table, weights_at, work, samples_at, steps, OVERWRITE
+                    )
+                    for k in range(column_count if t < column_length else 0):
+                        entry = reach + k * column_length + t
+                        if table[entry] != 0.0:
+                            samples_at = (k * STRIDE + lane, 0)
+                            wide_row_product(
+                                work,
+                                sums_at,
+                                table,
+                                (entry, 0),
+                                work,
+                                samples_at,
+                                (0, 1, 1),
+                                CONTINUE,
+                            )
+            extent = (bottom - top, count)
+            scatter(target, (outer, top - start, series), extent, work, (SUMS, STRIDE), scale[1])
 
 
 class AcrossPlan:

@@ -9,6 +9,7 @@ from .jit import BUFFER, INT, TABLE, TRIPLE, Floats, inline, kernel
 from .simd import add_scaled
 from .soe_steps import absorb, carry, emit_far, emit_near
 from .soe_tables import BLOCK, COLUMNS_AT, ENTRY, GAP, NEAR, NEAR_LAGS, PER_MODE, RANK
+from .tile import COLUMNS
 
 # Offsets in a row.
 SAMPLES = 0  # the gap, then the current block
@@ -69,4 +70,5 @@ def fold(
             state[i] = state[i + BLOCK]
     pending_at = (offset + PENDING, stride)
     emit_far(state, (offset + STATE, stride), nodes_at, pending_at, count, tables, modes)
-    emit_near(state, samples_at, pending_at, count, tables, True)
+    for column in range(0, BLOCK, COLUMNS):
+        emit_near(state, samples_at, pending_at, count, tables, column, True)

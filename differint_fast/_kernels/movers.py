@@ -110,3 +110,34 @@ def _mover(inward: bool) -> Any:
 
 gather = _mover(inward=True)
 scatter = _mover(inward=False)
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, corner: Any, extent: Any) -> Any:
+    """Start loading a block into L2, so that memory works while the products run.
+
+    The block may lie outside the array: a prefetch never faults.
+    """
+
+    def body(emit: Emitter, array: Any, corner: Any, extent: Any) -> None:
+        builder = emit.builder
+        corner, extent, strides = (
+            cgutils.unpack_tuple(builder, value) for value in (corner, extent, array.strides)
+        )
+        start = emit.index(builder.ptrtoint(array.data, INDEX), *zip(corner, strides, strict=True))
+        by_rows = builder.icmp_unsigned("<", strides[2], strides[1])
+        by_rows = builder.or_(by_rows, builder.icmp_signed("==", extent[0], INDEX(1)))
+        lines, length, line_stride, stride = (
+            builder.select(by_rows, *pair)
+            for pair in (extent, extent[::-1], strides[1:], strides[:0:-1])
+        )
+        flag = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        with emit.loop(0, lines) as line, emit.loop(0, length, 8) as item:
+            address = emit.index(start, (line, line_stride), (item, stride))
+            builder.call(
+                hint, [builder.inttoptr(address, cgutils.voidptr_t), flag(0), flag(2), flag(1)]
+            )
+
+    return emitting(types.void, (array, TRIPLE, PAIR), body)

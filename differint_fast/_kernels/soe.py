@@ -6,14 +6,14 @@ from numba import types
 from .convolution import SCALE, SPAN, STENCIL, Convolution, Scale, Span, Stencil
 from .jit import BUFFER, COUNTERS, INT, TABLE, Array, Floats, array_kernel
 from .modes import ModeGrid
-from .movers import scatter
+from .movers import prefetch, scatter
 from .simd import add_scaled, clear
 from .soe_steps import absorb, carry, emit_far, emit_near
 from .soe_tables import BLOCK, COLUMNS_AT, ENTRY, GAP, MODE_ROWS, PER_MODE, RANK
 from .staging import row_stride, stage
 from .threads import run_kernel, thread_count
-from .tickets import NEXT_TICKET, PROGRESS, increment, new_counters, wait_for
-from .tile import ROWS
+from .tickets import NEXT_TICKET, PROGRESS, THREADS, increment, new_counters, wait_for
+from .tile import COLUMNS, ROWS
 
 THREAD_SAMPLES = 12_000  # samples that repay waking a thread
 _NO_STATE = np.zeros(0)
@@ -52,6 +52,8 @@ def _sweep(
     gains = sums + height * out_stride
     own_state = gains + height * gain_stride
     nodes_at = (own_state + height * 2 * modes, RANK)
+    threads = counters[THREADS]
+    ahead = threads if run < pieces else 1
     state = shared_state if shared_state.size else work
     limits = (origin, skip if skip > origin else origin, start + outputs, total)
     while True:
@@ -122,9 +124,26 @@ def _sweep(
                     sample = scale[0] * source[outer, series + row, k]
                     column = COLUMNS_AT + k * BLOCK
                     add_scaled(work, sums + row * out_stride, tables, column, sample, BLOCK)
+            next_series, next_done = series, done + ahead * width
+            if next_done >= outputs:
+                next_series, next_done = series + threads * height, 0
+            extent = (ROWS, COLUMNS) if across else (1, ROWS * COLUMNS)
             for line in range(lines):
-                sums_at = (sums + line * out_line, out_row)
-                emit_near(work, (line * in_line, in_row), sums_at, rows, tables, False)
+                for row in range(0, rows, ROWS):
+                    samples_at = (line * in_line + row * in_row, in_row)
+                    sums_at = (sums + line * out_line + row * out_row, out_row)
+                    tile_rows = ROWS if row + ROWS < rows else rows - row
+                    for column in range(0, BLOCK, COLUMNS):
+                        i, t = (
+                            (row, line * BLOCK + column)
+                            if across
+                            else (line, row * BLOCK + column * ROWS)
+                        )
+                        prefetch(target, (outer, series + i, done + t), extent)
+                        prefetch(
+                            source, (outer, next_series + i, start - origin + next_done + t), extent
+                        )
+                        emit_near(work, samples_at, sums_at, tile_rows, tables, column, False)
             scatter(
                 target, (outer, series, done), (count, length), work, (sums, out_stride), scale[1]
             )

@@ -117,11 +117,16 @@ def emit_far(
 
 @macro
 def emit_near(
-    work: Floats, samples_at: At, sums_at: At, rows: int, tables: Floats, gap_only: bool
+    work: Floats,
+    samples_at: At,
+    sums_at: At,
+    rows: int,
+    tables: Floats,
+    column: int,
+    gap_only: bool,
 ) -> None:
-    """Add the samples of each block and its gap to its outputs, or those of the gap alone."""
-    for column in range(0, BLOCK, COLUMNS):
-        older = GAP + column
-        steps = (0, 0, GAP) if gap_only else (0, older, older + COLUMNS)
-        c_at = (sums_at[0] + column, sums_at[1])
-        multiply(work, c_at, samples_at, tables, (NEAR + older, -1), rows, COLUMNS, steps, CONTINUE)
+    """Add each block's samples and gap, or the gap alone, to its COLUMNS outputs from `column`."""
+    older = GAP + column
+    steps = (0, 0, GAP) if gap_only else (0, older, older + COLUMNS)
+    c_at = (sums_at[0] + column, sums_at[1])
+    multiply(work, c_at, samples_at, tables, (NEAR + older, -1), rows, COLUMNS, steps, CONTINUE)

@@ -134,7 +134,9 @@ def _slide(
                     steps,
                     CONTINUE,
                 )
-            emit_near(work, (oldest + whole * BLOCK, BLOCK), sums_at, blocks, tables, False)
+                emit_near(
+                    work, (oldest + whole * BLOCK, BLOCK), sums_at, blocks, tables, column, False
+                )
         scatter(target, (outer, series, done), (count, length), work, (sums, out_stride), scale[1])
 
 

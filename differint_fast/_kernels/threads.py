@@ -15,7 +15,7 @@ import numba
 import numpy as np
 
 from .jit import Array, Floats
-from .tickets import ABANDONED, LAST_TICKET, NEXT_TICKET, new_counters
+from .tickets import ABANDONED, LAST_TICKET, NEXT_TICKET, THREADS, new_counters
 
 Item = TypeVar("Item")
 
@@ -138,6 +138,7 @@ def run_kernel(
     size: int = 0,
 ) -> None:
     """Call `kernel(*arguments, counters, scratch)` on each thread; it draws its own tickets."""
+    counters[THREADS] = threads
     if threads == 1:
         kernel(*arguments, counters, scratch(size))
     else:

@@ -17,6 +17,7 @@ from .jit import Array, helper
 NEXT_TICKET = 0
 LAST_TICKET = 1  # one past it, for jobs that run in rounds
 ABANDONED = 2
+THREADS = 3  # how many tickets later a thread's next one probably is
 PROGRESS = 8  # the first free counter, a cache line away from the busy one
 
 _YIELD = "differint_fast_yield"
