@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 LIMIT_BYTES = 48 << 20
-_ENTRY_BYTES = 2048  # a generous charge for the Python objects around the arrays
+MOST_ENTRIES = 64  # a sweep over orders then reuses warm memory, and faults in no new pages
 
 Entry = TypeVar("Entry")
 
@@ -26,19 +26,18 @@ class ByteCache:
 
     def get(self, key: Hashable, build: Callable[..., Entry], *arguments: Any) -> Entry:
         """Return the value under `key`, calling `build(*arguments)` if there is none."""
+        try:
+            self._entries.move_to_end(key)
+            return self._entries[key]
+        except KeyError:
+            pass
+        value: Any = build(*arguments)
         with self._lock:
-            value = self._entries.get(key)
-            if value is not None:
-                self._entries.move_to_end(key)
-                return value
-        value = build(*arguments)
-        size = value.nbytes + _ENTRY_BYTES
-        with self._lock:
-            if size <= self.limit and key not in self._entries:
+            if value.nbytes <= self.limit and key not in self._entries:
                 self._entries[key] = value
-                self.nbytes += size
-                while self.nbytes > self.limit:
-                    self.nbytes -= self._entries.popitem(last=False)[1].nbytes + _ENTRY_BYTES
+                self.nbytes += value.nbytes
+                while self.nbytes > self.limit or len(self._entries) > MOST_ENTRIES:
+                    self.nbytes -= self._entries.popitem(last=False)[1].nbytes
         return value
 
 

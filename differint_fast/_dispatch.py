@@ -35,26 +35,20 @@ def weight_count(scheme: Scheme, samples: int, window: int | None) -> int:
     return min(samples, scheme.reach or samples, window or samples)
 
 
-def _choose(alpha: float, weights: int, samples: int, batch: int) -> str:
-    case = "window" if weights < samples else "batch" if batch >= BATCH_FROM else "single"
-    rival = "soe" if has_modes(alpha) else "fft"
-    if weights <= CROSSOVERS["direct", rival, case]:
-        return "direct"
-    return "fft" if case == "window" and weights > CROSSOVERS["soe", "fft", case] else rival
-
-
-def resolve(method: str, scheme: Scheme, samples: int, batch: int, window: int | None) -> str:
+def resolve(method: str, alpha: float, weights: int, samples: int, batch: int = 1) -> str:
     """Return the kernel that serves `method`, or refuse one that cannot."""
-    weights = weight_count(scheme, samples, window)
     if method == "auto":
-        return _choose(scheme.alpha, weights, samples, batch)
+        case = "window" if weights < samples else "batch" if batch >= BATCH_FROM else "single"
+        rival = "soe" if has_modes(alpha) else "fft"
+        if weights <= CROSSOVERS["direct", rival, case]:
+            return "direct"
+        return "fft" if case == "window" and weights > CROSSOVERS["soe", "fft", case] else rival
     if method == "soe":
-        if not has_modes(scheme.alpha):
+        if not has_modes(alpha):
             raise ValueError(
-                f"method='soe' needs -2 < alpha < 2, got alpha={scheme.alpha}; "
-                "use 'auto', 'direct' or 'fft'"
+                f"method='soe' needs -2 < alpha < 2, got alpha={alpha}; use 'auto', 'direct' or 'fft'"
             )
-        if scheme.reach or weights < min(samples, SHORTEST_WINDOW):  # no distant past
+        if alpha in (0, 1) or weights < min(samples, SHORTEST_WINDOW):  # there is no distant past
             return "direct"
     return method
 
@@ -89,9 +83,8 @@ def _build_fft_plan(scheme: Scheme, weights: int, samples: int) -> FftPlan:
     return FftPlan(scheme.convolution(weights), samples)
 
 
-def plan_for(kernel: str, scheme: Scheme, samples: int, window: int | None) -> Plan:
+def plan_for(kernel: str, scheme: Scheme, weights: int, samples: int) -> Plan:
     """Return the plan of a resolved kernel."""
-    weights = weight_count(scheme, samples, window)
     if kernel == "direct":
         return tables.get((scheme.key, kernel, weights), _build_direct_plan, scheme, weights)
     if kernel == "fft":

@@ -157,11 +157,12 @@ def transform(
     """
     total = source.shape[axis]
     scheme.check_length(total)
-    kernel = _dispatch.resolve(method, scheme, total, source.size // (total or 1), window)
+    weights = _dispatch.weight_count(scheme, total, window)
+    kernel = _dispatch.resolve(method, scheme.alpha, weights, total, source.size // (total or 1))
     if not source.size:
         return
     scale = split_scale(scheme.alpha, dx, total)
-    plan = _dispatch.plan_for(kernel, scheme, total, window)
+    plan = _dispatch.plan_for(kernel, scheme, weights, total)
     copy = not is_clean(source, target.dtype)
     if shared and overlaps(source, target):
         if _is_same_view(source, target):

@@ -20,6 +20,7 @@ _RESULT_DTYPES = {
     "D": np.dtype(np.complex128),
     "G": np.dtype(np.complex128),
 }
+_REAL = numbers.Real, Decimal, np.bool_
 _SURELY_FITS = 1 << 28
 
 
@@ -35,12 +36,11 @@ def shown(value: object) -> str:
 def real_number(name: str, value: Any) -> float:
     """Return a finite real number as a float."""
     if type(value) is not float:
-        if isinstance(value, np.ndarray) and value.ndim == 0:
-            value = value[()]
-        if not isinstance(value, numbers.Real | Decimal | np.bool_) or isinstance(
-            value, np.timedelta64
-        ):
-            raise TypeError(f"{name} must be a real number, got {shown(value)}")
+        if not isinstance(value, (int, float)):
+            if isinstance(value, np.ndarray) and value.ndim == 0:
+                value = value[()]
+            if not isinstance(value, _REAL) or isinstance(value, np.timedelta64):
+                raise TypeError(f"{name} must be a real number, got {shown(value)}")
         try:
             value = float(value)
         except OverflowError:
@@ -60,7 +60,7 @@ def positive_number(name: str, value: Any) -> float:
 
 def integer(name: str, value: Any, least: int | None = None) -> int:
     """Return a whole number, such as 100 or 100.0, as an int."""
-    if type(value) is not int:
+    if type(value) not in (int, Default):
         wanted = f"{name} must be an integer, got {shown(value)}"
         if isinstance(value, bool | np.bool_):
             raise TypeError(wanted)
@@ -110,11 +110,14 @@ def _physical_memory() -> int:
         return 1 << 47
 
 
-def require_memory(nbytes: int, what: str) -> None:
-    """Refuse at once what the system would grant, and then kill the process for touching."""
+def require_memory(nbytes: int, what: str, *details: object) -> None:
+    """Refuse at once what the system would grant, and then kill the process for touching.
+
+    `what` is formatted with the details only on refusal: every small call passes here.
+    """
     if nbytes > _SURELY_FITS and nbytes > _physical_memory():
         raise MemoryError(
-            f"{what} needs {nbytes // 10**9:,} GB ({nbytes} bytes); "
+            f"{what.format(*details)} needs {nbytes // 10**9:,} GB ({nbytes} bytes); "
             f"this machine has {_physical_memory() / 1e9:.1f} GB"
         )
 
@@ -170,9 +173,10 @@ def numeric_array(name: str, values: Any) -> Array:
             raise ValueError(
                 f"{name} must be a rectangular array of numbers, got the ragged {shown(values)}"
             ) from error
-    if array.dtype.kind == "O":
-        return _from_objects(name, array)
-    require_numeric(name, array.dtype)
+    if array.dtype is not FLOAT64:
+        if array.dtype.kind == "O":
+            return _from_objects(name, array)
+        require_numeric(name, array.dtype)
     return array
 
 
@@ -200,7 +204,7 @@ def as_clean(array: Array, dtype: np.dtype[Any] | None = None, *, copy: bool = F
         dtype = result_dtype(array.dtype)
     if not copy and is_clean(array, dtype):
         return array
-    require_memory(array.size * dtype.itemsize, f"an array of shape {array.shape}")
+    require_memory(array.size * dtype.itemsize, "an array of shape {}", array.shape)
     if not isinstance(array, np.ma.MaskedArray):
         return np.array(array, dtype, order="K")
     clean = np.full_like(
@@ -214,7 +218,7 @@ def output_array(out: Any, samples: Array) -> Array:
     """Return a plain view of a valid `out`, or a new array laid out like the samples."""
     dtype = result_dtype(samples.dtype)
     if out is None:
-        require_memory(samples.size * dtype.itemsize, f"a result of shape {samples.shape}")
+        require_memory(samples.size * dtype.itemsize, "a result of shape {}", samples.shape)
         return np.empty_like(samples, dtype, subok=False)
     if not isinstance(out, np.ndarray) or isinstance(out, np.ma.MaskedArray):
         raise TypeError(f"out must be a NumPy array with no mask, got {type(out).__name__}")

@@ -50,7 +50,7 @@ class Uniform(Operation):
 
     def check(self, samples: int) -> None:
         self.scheme.check_length(samples)
-        _dispatch.resolve(self.method, self.scheme, samples, 1, self.window)
+        _dispatch.resolve(self.method, self.scheme.alpha, samples, samples)
         step_factor(self.scheme.alpha, self.dx)
 
     def run(self, source: Array, target: Array, axis: int, shared: bool) -> None:

@@ -287,5 +287,7 @@ def choose_method(
     ('direct', 'soe', 'fft')
     """
     scheme = GrunwaldLetnikov(real_number("alpha", alpha))
-    sizes = integer("n", n, 0), integer("batch", batch, 0), optional_count("window", window)
-    return cast("Literal['direct', 'fft', 'soe']", _dispatch.resolve("auto", scheme, *sizes))
+    samples = integer("n", n, 0)
+    weights = _dispatch.weight_count(scheme, samples, optional_count("window", window))
+    kernel = _dispatch.resolve("auto", scheme.alpha, weights, samples, integer("batch", batch, 0))
+    return cast("Literal['direct', 'fft', 'soe']", kernel)

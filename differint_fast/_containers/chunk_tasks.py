@@ -64,7 +64,8 @@ class Chunk:
         rows = self._rows(pieces)
         result = np.empty_like(rows[:, self.first - self.origin : self.stop - self.origin])
         if result.size:
-            plan = _dispatch.plan_for(kernel, operation.scheme, self.total, operation.window)
+            weights = _dispatch.weight_count(operation.scheme, self.total, operation.window)
+            plan = _dispatch.plan_for(kernel, operation.scheme, weights, self.total)
             scale = split_scale(operation.scheme.alpha, operation.dx, self.total)
             sources = real_parts(rows)
             states = (

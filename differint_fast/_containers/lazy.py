@@ -31,7 +31,7 @@ def _route(operation: Uniform, total: int) -> tuple[str, int, bool] | None:
     scheme = operation.scheme
     weights = _dispatch.weight_count(scheme, total, operation.window)
     if weights < total or scheme.reach:
-        kernel = _dispatch.resolve(operation.method, scheme, total, 1, operation.window)
+        kernel = _dispatch.resolve(operation.method, scheme.alpha, weights, total)
         return kernel, max(BLOCK, weights + 2), False
     if operation.method in ("auto", "soe") and _dispatch.has_modes(scheme.alpha):
         return "soe", BLOCK, True

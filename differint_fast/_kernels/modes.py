@@ -41,23 +41,21 @@ class ModeGrid:
         # Whole tiles leave spare modes: they refine the step. A dyadic step keeps u exact.
         step = math.ceil(extent / (self.size - 3) * 1024) / 1024
         u = _FIRST_NODE + step * np.arange(self.size - 2)
-        self._scaled_rates = _RATE_UNIT * np.exp(u) * np.exp(-np.exp(-u))
-        self._measure = step * (1 + np.exp(-u))
+        nodes = _RATE_UNIT * np.exp(u) * np.exp(-np.exp(-u))
+        self._scaled_rates = np.concatenate(([0.0, 0.0], nodes))
+        self._measure = np.concatenate(([0.0, 0.0], step * (1 + np.exp(-u))))
         self._at_horizon = np.exp(-self._scaled_rates)
-        self.rates = np.concatenate(([0.0, 0.0], self._scaled_rates / horizon))
+        self.rates = self._scaled_rates / horizon
 
     def power(self, power: float, factor: float = 1.0) -> Floats:
         """Return amplitudes whose modes sum to factor * x**-power, for 0 <= power <= 3."""
-        amplitudes = np.zeros(self.size)
-        nodes = amplitudes[2:]
-        np.power(self._scaled_rates, power, out=nodes)
-        nodes *= self._measure
-        weight = reciprocal_gamma(power)
-        unit = factor * self.horizon**-power
+        weight, unit = reciprocal_gamma(power), factor * self.horizon**-power
+        amplitudes = self._scaled_rates**power * self._measure
         # What the nodes leave over at the horizon is the mass of all slower rates. Next to
         # power 0 that is nearly everything, and no number of nodes would reach it.
-        amplitudes[CONSTANT] = unit * (1 - weight * float(nodes @ self._at_horizon))
-        nodes *= weight * unit
+        remainder = 1 - weight * float(amplitudes.dot(self._at_horizon))
+        amplitudes *= weight * unit
+        amplitudes[CONSTANT] = remainder * unit
         return amplitudes
 
     def kernel(self, alpha: float) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from .convolution import MAX_COLUMNS, Convolution
 from .jit import Floats
 from .modes import LEVEL, ModeGrid
-from .threads import aligned_zeros
+from .threads import aligned_empty, aligned_zeros
 
 BLOCK = 64
 GAP = 28
@@ -86,10 +86,14 @@ def _template(grid: ModeGrid, rising: bool) -> tuple[Floats, Floats]:
 
 def near_tables(convolution: Convolution, modes: int = 0) -> Floats:
     """Return tables with only the direct part filled: all that short weights need."""
-    tables = aligned_zeros(PER_MODE + MODE_ROWS * modes)
-    weights, columns = convolution.weights[:NEAR_LAGS], convolution.columns[:, :BLOCK]
+    return _with_near(aligned_zeros(PER_MODE + MODE_ROWS * modes), convolution)
+
+
+def _with_near(tables: Floats, convolution: Convolution) -> Floats:
+    weights = convolution.weights[:NEAR_LAGS]
     tables[NEAR : NEAR + weights.size] = weights
-    if columns.size:
+    if convolution.columns.size:
+        columns = convolution.columns[:, :BLOCK]
         first_block = tables[COLUMNS_AT:COMPRESS].reshape(MAX_COLUMNS, BLOCK)
         first_block[: len(columns), : columns.shape[1]] = columns
     return tables
@@ -111,14 +115,14 @@ def mode_tables(
 ) -> Floats:
     """Return the tables for NEAR_LAGS weights, and amplitudes for the weights and each column."""
     template, first_decay = _template(grid, rising)
-    tables = near_tables(convolution, grid.size)
-    tables[COMPRESS:] = template[COMPRESS:]
-    rows = per_mode(tables)
-    rows[ABSORB:ENTRY] *= amplitudes[0]
-    entry = rows[ENTRY : ENTRY + len(amplitudes) - 1]
-    if entry.size:
-        np.multiply(amplitudes[1:], first_decay, out=entry)
+    tables = aligned_empty(template.size)
+    tables[:] = template
+    rows = per_mode(_with_near(tables, convolution))
+    absorb, count = rows[ABSORB:ENTRY], len(amplitudes) - 1
+    absorb *= amplitudes[0]
+    if count:
+        np.multiply(amplitudes[1:], first_decay, rows[ENTRY : ENTRY + count])
     if rising:
-        rows[ABSORB:ENTRY, LEVEL] = convolution.weights[GAP + NODES]
-        entry[:, LEVEL] = convolution.columns[:, BLOCK - 1]
+        absorb[:, LEVEL] = convolution.weights[GAP + NODES]
+        rows[ENTRY : ENTRY + count, LEVEL] = convolution.columns[:, BLOCK - 1]
     return tables

@@ -4,6 +4,7 @@ Kernels are serial and release the GIL; plain Python threads run them. Numba's t
 are never started, since one aborts on concurrent calls and another does not survive a fork.
 """
 
+import ctypes
 import os
 import sys
 import threading
@@ -31,11 +32,18 @@ def default_workers() -> int:
     return int(numba.config.NUMBA_NUM_THREADS)
 
 
+def aligned_empty(size: int) -> Floats:
+    """Return an array that starts on a cache line."""
+    spare = np.empty(size + 7)
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(spare.data)) % 64 // 8
+    return spare[first : first + size]
+
+
 def aligned_zeros(size: int) -> Floats:
     """Return zeros that start on a cache line."""
-    spare = np.zeros(size + 7)
-    first = -spare.__array_interface__["data"][0] % 64 // 8
-    return spare[first : first + size]
+    zeros = aligned_empty(size)
+    zeros.fill(0)
+    return zeros
 
 
 class _PerThread(threading.local):
@@ -160,10 +168,13 @@ def run_tickets(
     """Run independent tickets, of `work` multiply-adds in all, in rounds that Ctrl-C can end."""
     threads = thread_count(workers, min(tickets, work // THREAD_WORK))
     per_round = threads * (ROUND_WORK * tickets // work or 1)
-    counters = new_counters()
-    for first in range(0, tickets, per_round):
-        counters[NEXT_TICKET], counters[LAST_TICKET] = first, min(first + per_round, tickets)
+    counters, first = new_counters(), 0
+    while True:
+        counters[LAST_TICKET] = last = tickets if tickets < first + per_round else first + per_round
         run_kernel(kernel, arguments, counters, threads, size)
+        if last == tickets:
+            return
+        counters[NEXT_TICKET] = first = last
 
 
 def run_each(function: Callable[[Item], None], items: Iterable[Item], workers: int) -> None:

@@ -1,6 +1,7 @@
 """What a scheme must say, and how that becomes a convolution."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -14,25 +15,18 @@ class Scheme(ABC):
     """A discrete differintegral of order `alpha`, with unit step."""
 
     column_count = 0  # leading samples that have their own column of weights
+    unused = 0  # leading samples that have neither that nor the ordinary weights
     stencil: Stencil = NO_STENCIL
     least_samples = 0
 
     def __init__(self, alpha: float) -> None:
         self.alpha = alpha
-        self.key: tuple[object, ...] = (type(self), alpha)
+        self.key: tuple[object, ...] = (type(self), alpha)  # the class, then its arguments
+        # How many weights can be nonzero, or None for no limit.
+        self.reach = int(alpha) + 1 if alpha >= 0 and alpha.is_integer() else None
 
-    def __reduce__(self) -> tuple[object, ...]:
+    def __reduce__(self) -> tuple[Any, ...]:
         return self.key[0], self.key[1:]
-
-    @property
-    def skip(self) -> int:
-        """How many leading samples the ordinary weights leave out."""
-        return self.column_count
-
-    @property
-    def reach(self) -> int | None:
-        """How many weights can be nonzero, or None for no limit."""
-        return int(self.alpha) + 1 if self.alpha >= 0 and self.alpha.is_integer() else None
 
     @abstractmethod
     def weights(self, count: int) -> Floats:
@@ -60,7 +54,7 @@ class Scheme(ABC):
 
     def checked_weights(self, count: int) -> Floats:
         """Return `weights`, or refuse an order so large that they overflow."""
-        require_memory(8 * count * (1 + self.column_count), f"a table of {count} weights")
+        require_memory(8 * count * (1 + self.column_count), "a table of {} weights", count)
         weights = self.weights(count)
         if abs(self.alpha) > 8 and not np.isfinite(weights).all():
             raise ValueError(
@@ -74,4 +68,4 @@ class Scheme(ABC):
         reach = self.reach
         weights = self.checked_weights(min(count, reach or count))
         columns = self.columns(0, min(count, reach) + self.column_count - 1 if reach else count)
-        return Convolution(weights, columns, self.skip, self.stencil)
+        return Convolution(weights, columns, self.column_count + self.unused, self.stencil)

@@ -56,10 +56,7 @@ class Caputo(PiecewiseScheme):
         self.degree = degree
         self.column_count = self.least_samples = degree + 1
         self.interior, self.boundary, self._slopes = _bases(degree)
-
-    @property
-    def reach(self) -> int | None:
-        return self.degree + 1 if self.alpha == 1 else None
+        self.reach = degree + 1 if alpha == 1 else None
 
     def columns(self, start: int, stop: int) -> Floats:
         alpha = self.alpha

@@ -12,15 +12,12 @@ def interpolation_stencil(alpha: float) -> Stencil:
 class ImprovedGrunwaldLetnikov(GrunwaldLetnikov):
     """Second order on smooth data that starts at zero."""
 
+    unused = 1
     least_samples = 3  # to extrapolate past the end
 
     def __init__(self, alpha: float) -> None:
         super().__init__(alpha)
         self.stencil = interpolation_stencil(alpha)
-
-    @property
-    def skip(self) -> int:
-        return 1
 
     def check_length(self, samples: int) -> None:
         if samples != 1:  # the first output is 0, whatever follows

@@ -14,6 +14,7 @@ from numba.extending import (
     models,
     overload_attribute,
     overload_method,
+    register_jitable,
     register_model,
     unbox,
 )
@@ -86,11 +87,29 @@ def _dimensions(samples: Any) -> int | None:
     return None
 
 
+@register_jitable
+def _take(stream: Any, samples: Any, shape: Any, steps: int) -> Any:
+    if shape != stream._shape:
+        raise ValueError(_WRONG_SHAPE)
+    if not has_room(stream._buffer, steps):
+        raise ValueError(_FULL)
+    outputs = np.empty(samples.shape)
+    values = outputs.reshape(outputs.size)
+    for i, value in enumerate(samples.flat):
+        values[i] = value
+    push_in_place(stream._buffer, stream._tables, values, steps)
+    return outputs
+
+
 def _refusal(dimensions: int | None) -> tuple[type[Exception], str]:
     return (TypeError, _NOT_REAL) if dimensions is None else (ValueError, _WRONG_SHAPE)
 
 
-@overload_attribute(StreamType, "count")
+# Inlined, the reference counts of these steps cancel against their caller's.
+_INLINED = {"forceinline": True}
+
+
+@overload_attribute(StreamType, "count", jit_options=_INLINED)
 def _count(self: Any) -> Any:
     def count(self: Any) -> Any:
         return int(self._buffer[COUNT])
@@ -98,7 +117,7 @@ def _count(self: Any) -> Any:
     return count
 
 
-@overload_attribute(StreamType, "weight")
+@overload_attribute(StreamType, "weight", jit_options=_INLINED)
 def _weight(self: Any) -> Any:
     def weight(self: Any) -> Any:
         return next_weight(self._buffer, self._tables)
@@ -106,7 +125,7 @@ def _weight(self: Any) -> Any:
     return weight
 
 
-@overload_method(StreamType, "memory")
+@overload_method(StreamType, "memory", jit_options=_INLINED)
 def _memory(self: Any) -> Any:
     def scalar_memory(self: Any) -> Any:
         return recall(self._buffer, 0)
@@ -121,7 +140,7 @@ def _memory(self: Any) -> Any:
     return memory if self.ndim else scalar_memory
 
 
-@overload_method(StreamType, "push")
+@overload_method(StreamType, "push", jit_options=_INLINED)
 def _push(self: Any, sample: Any) -> Any:
     dimensions = _dimensions(sample)
     error, message = _refusal(dimensions)
@@ -138,7 +157,8 @@ def _push(self: Any, sample: Any) -> Any:
         return push_scalar(self._buffer, self._tables, sample * 1.0)
 
     def push_array(self: Any, sample: Any) -> Any:
-        return self.extend(np.expand_dims(np.asarray(sample), 0))[0]
+        given = np.asarray(sample)
+        return _take(self, given, given.shape, 1)
 
     if dimensions != self.ndim:
         return refuse
@@ -157,14 +177,6 @@ def _extend(self: Any, samples: Any) -> Any:
 
     def extend(self: Any, samples: Any) -> Any:
         given = np.asarray(samples)
-        if given.shape[1:] != self._shape:
-            raise ValueError(_WRONG_SHAPE)
-        if not has_room(self._buffer, len(given)):
-            raise ValueError(_FULL)
-        values = np.empty(given.size)
-        for i, value in enumerate(given.flat):
-            values[i] = value
-        push_in_place(self._buffer, self._tables, values, len(given))
-        return values.reshape(given.shape)
+        return _take(self, given, given.shape[1:], len(given))
 
     return extend if dimensions == self.ndim + 1 else refuse

@@ -1,5 +1,6 @@
 """differint's argument checks, and the grid that its functions share."""
 
+import math
 import numbers
 from collections.abc import Callable
 from typing import Any
@@ -56,7 +57,7 @@ def domain(domain_start: Any, domain_end: Any) -> tuple[float, float]:
     """Return the ends of a domain of finite, nonzero length, as given."""
     start = checked(real_number, "domain_start", domain_start)
     end = checked(real_number, "domain_end", domain_end)
-    if not 0 < abs(end - start) < np.inf:
+    if not 0 < abs(end - start) < math.inf:
         raise ArgumentError(
             f"domain_start and domain_end must differ, by a finite length; got {start} and {end}"
         )
