@@ -11,6 +11,7 @@ from ._dispatch import has_modes, soe_plan
 from ._engine import SLAB, split_scale
 from ._inputs import integer, one_of, positive_number, real_array, real_number, require_memory
 from ._kernels import memory
+from ._kernels.indirect import address_of
 from ._kernels.jit import Floats
 from ._kernels.soe import SoePlan
 from ._kernels.soe_tables import BLOCK, GAP
@@ -84,19 +85,11 @@ class Stream:
         require_memory(8 * size * stride, f"a Stream of shape {self._shape}")
         self._tables = plan.tables
         self._buffer = aligned_zeros(HEADER + size * stride)
-        header = (
-            0,
-            limit,
-            *split_scale(alpha, dx, limit),
-            plan.modes,
-            plan.sizes[2],
-            stride,
-            size,
-            alpha,
-            dx,
-            kind,
-        )
-        self._buffer[: len(header)] = header
+        header = self._buffer
+        header[[LIMIT, steps.ALPHA, steps.DX, steps.SCHEME]] = limit, alpha, dx, kind
+        header[[BEFORE, AFTER]] = split_scale(alpha, dx, limit)
+        header[[steps.MODES, steps.BOUNDARY]] = plan.modes, plan.sizes[2]
+        header[[steps.SIZE, steps.STRIDE, steps.FOLD]] = size, stride, address_of(memory.fold)
 
     @property
     def _numba_type_(self) -> Any:

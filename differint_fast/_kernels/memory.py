@@ -5,6 +5,7 @@ a full block is folded into the modes. The sums are those of `soe.py`, in the sa
 """
 
 from .codegen import LANES
+from .indirect import caller_of
 from .jit import BUFFER, INT, TABLE, TRIPLE, Floats, inline, kernel
 from .simd import add_scaled
 from .soe_steps import absorb, carry, emit_far, emit_near
@@ -72,3 +73,6 @@ def fold(
     emit_far(state, (offset + STATE, stride), nodes_at, pending_at, count, tables, modes)
     for column in range(0, BLOCK, COLUMNS):
         emit_near(state, samples_at, pending_at, count, tables, column, True)
+
+
+fold_at = caller_of(fold)

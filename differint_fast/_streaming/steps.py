@@ -3,11 +3,11 @@
 from numba import types
 
 from .._kernels.jit import BUFFER, FLOAT, TABLE, Floats, inline, kernel
-from .._kernels.memory import PENDING, fold, record
+from .._kernels.memory import PENDING, fold_at, record
 from .._kernels.soe_tables import BLOCK, COLUMNS_AT, NEAR
 
-# The header. Counts are exact as floats up to MOST_STEPS.
-COUNT, LIMIT, BEFORE, AFTER, MODES, BOUNDARY, STRIDE, SIZE, ALPHA, DX, SCHEME = range(11)
+# The header. Counts, and the address of `fold`, are exact as floats up to MOST_STEPS.
+COUNT, LIMIT, BEFORE, AFTER, MODES, BOUNDARY, STRIDE, SIZE, ALPHA, DX, SCHEME, FOLD = range(12)
 HEADER = 16
 MOST_STEPS = 2**53
 
@@ -27,7 +27,8 @@ def next_weight(buffer: Floats, tables: Floats) -> float:
 def _count_step(buffer: Floats, tables: Floats, count: int) -> None:
     if count & (BLOCK - 1) == BLOCK - 1:
         rows = (HEADER, int(buffer[STRIDE]), int(buffer[SIZE]))
-        fold(buffer, rows, tables, int(buffer[MODES]), int(buffer[BOUNDARY]), count // BLOCK)
+        sizes = int(buffer[MODES]), int(buffer[BOUNDARY]), count // BLOCK
+        fold_at(int(buffer[FOLD]), (buffer, rows, tables, sizes[0], sizes[1], sizes[2]))
     buffer[COUNT] = count + 1
 
 

@@ -10,14 +10,14 @@ from .._dispatch import soe_plan
 from .._inputs import require_memory
 from .._kernels.codegen import LANES
 from .._kernels.jit import Array, Floats, inline
-from .._kernels.memory import PENDING, fold, record, row_size
+from .._kernels.memory import PENDING, fold_at, record, row_size
 from .._kernels.simd import add_scaled
 from .._kernels.soe_tables import BLOCK
 from .._kernels.threads import aligned_zeros
 from .._schemes.rectangle import Rectangle
 from .._schemes.riemann_liouville import RiemannLiouville
 from ._problem import Problem
-from ._workspace import Workspace
+from ._workspace import FOLD, Workspace
 
 RECTANGLE, TRAPEZOID = range(2)
 _RULES = Rectangle, RiemannLiouville
@@ -72,7 +72,7 @@ def remember(w: Workspace, rule: int, equation: int, count: int, value: float) -
         return w.memory[row + count]
     total = record(w.memory, row, count, value, tables, boundary)
     if count & (BLOCK - 1) == BLOCK - 1:
-        fold(w.memory, (row, 1, 1), tables, modes, boundary, count // BLOCK)
+        fold_at(w.counts[FOLD], (w.memory, (row, 1, 1), tables, modes, boundary, count // BLOCK))
     return total
 
 

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._engine import step_factor
 from .._inputs import one_of, require_memory, shown
+from .._kernels.indirect import address_of
+from .._kernels.memory import fold
 from . import _workspace as ws
 from ._drivers import Driver, compiled_driver, python_driver
 from ._explicit import explicit_step
@@ -55,6 +57,7 @@ def _workspace(problem: Problem, method: str, has_jac: bool) -> ws.Workspace:
     results[:stored] = first
     counts, scalars = np.zeros(16, np.int64), np.zeros(8)
     counts[[ws.STEPS, ws.STORED, ws.KEEPS_ALL]] = problem.steps, stored, keeps_all
+    counts[ws.FOLD] = address_of(fold)
     counts[[ws.TRAPEZOIDAL, ws.HAS_JAC]] = TRAPEZOID in rules, has_jac
     scalars[[ws.TIME, ws.START, ws.END, ws.DT]] = (
         problem.start,

@@ -13,8 +13,10 @@ from .._kernels.jit import BUFFER, COUNTERS, FLOAT, INT, Array, Floats
 # What a stepper returns.
 WANTS_FUN, WANTS_JAC, DONE, NOT_FINITE, UNSTABLE, NO_CONVERGENCE = range(6)
 
-# Entries of `counts`. Steppers number their own from OWN_COUNTS.
-STEP, STEPS, STORED, EVALUATIONS, KEEPS_ALL, TRAPEZOIDAL, HAS_JAC, PHASE, OWN_COUNTS = range(9)
+# Entries of `counts`. FOLD is the address of that kernel. Steppers number their own from OWN_COUNTS.
+STEP, STEPS, STORED, EVALUATIONS, KEEPS_ALL, TRAPEZOIDAL, HAS_JAC, PHASE, FOLD, OWN_COUNTS = range(
+    10
+)
 # Entries of `scalars`.
 TIME, START, END, DT, OWN_SCALARS = range(5)
 # Rows of `vectors`. The user's functions read ARGUMENT, and `fun` fills VALUE. SCALE is dt**alpha,
