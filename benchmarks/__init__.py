@@ -1,0 +1,1 @@
+"""A pytest-benchmark suite; `python -m benchmarks` runs it and reports."""

@@ -1,0 +1,67 @@
+"""The two ways in which a benchmark records: a race, and a single figure."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import pytest
+
+Call = Callable[[], Any]
+SHORTEST_ROUND = 0.003  # seconds; shorter calls are repeated
+SLOW = 2.0  # seconds; a rival this slow is not warmed up or repeated
+
+
+def _timed(call: Call, repeats: int = 1) -> float:
+    began = time.perf_counter()
+    for _ in range(repeats):
+        call()
+    return (time.perf_counter() - began) / repeats
+
+
+def _repeats(seconds: float) -> int:
+    return max(1, int(SHORTEST_ROUND / seconds))
+
+
+@pytest.fixture
+def race(benchmark: Any) -> Callable[..., Any]:
+    """Time a call of ours with its rivals in alternate rounds, so that all meet the same noise."""
+
+    def run(kind: str, ours: Call, rivals: dict[str, Call], rounds: int = 21, **notes: Any) -> Any:
+        ours()
+        repeats = _repeats(_timed(ours))
+        first = {name: _timed(call) for name, call in rivals.items()}
+        times = {name: [seconds] if seconds > 10 * SLOW else [] for name, seconds in first.items()}
+        counts = {
+            name: _repeats(_timed(rivals[name])) if first[name] < SLOW else 1 for name in rivals
+        }
+
+        def run_rivals() -> None:
+            for name, call in rivals.items():
+                if not times[name] or times[name][0] < SLOW:
+                    if counts[name] > 1:
+                        call()
+                    times[name].append(_timed(call, counts[name]))
+            if repeats > 1:
+                ours()
+
+        def run_ours() -> Any:
+            for _ in range(repeats - 1):
+                ours()
+            return ours()
+
+        benchmark.extra_info.update(kind=kind, repeats=repeats, rivals=times, **notes)
+        return benchmark.pedantic(run_ours, setup=run_rivals, rounds=rounds)
+
+    return run
+
+
+@pytest.fixture
+def measure(benchmark: Any) -> Callable[..., Any]:
+    """Run a measurement once, and record the dict of figures that it returns."""
+
+    def run(kind: str, measurement: Callable[[], dict[str, Any]], **notes: Any) -> Any:
+        figures = benchmark.pedantic(measurement, rounds=1)
+        benchmark.extra_info.update(kind=kind, **figures, **notes)
+        return figures
+
+    return run

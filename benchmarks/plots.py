@@ -1,0 +1,80 @@
+"""The two plots of the performance page."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from differint_fast._dispatch import CROSSOVERS
+
+from .records import KERNELS, OURS, Record, of_kind
+
+_PANELS = {
+    "single": ("One series", "N"),
+    "batch": ("A batch of 2^19 samples in all", "N, in each series"),
+    "window": ("One series of 2^19, with a window", "window"),
+}
+_COLOURS = {
+    "direct": "C0",
+    "fft": "C1",
+    "soe": "C2",
+    "SciPy fftconvolve": "C3",
+    "np.convolve": "C4",
+    "differintP GL": "C5",
+    "differint GL": "C7",
+}
+
+
+def plot_sizes(records: list[Record], path: Path) -> None:
+    figure = Figure(figsize=(13, 5), layout="constrained")
+    panels = figure.subplots(1, 3, sharey=True, width_ratios=[1.6, 1, 1])
+    for axes, (case, (title, unit)) in zip(panels, _PANELS.items(), strict=True):
+        sweep = of_kind(records, "sweep", case)
+        for name in (*_COLOURS, OURS):
+            points = [
+                (r["size"], r["best"][name] / r["samples"] * 1e9)
+                for r in sweep
+                if name in r["best"]
+            ]
+            if points:
+                style = "." if name == OURS else "-" if name in KERNELS else "--"
+                label = f"{name} (wrong answer)" if name.endswith("GL") else name
+                axes.loglog(
+                    *zip(*points, strict=True),
+                    style,
+                    color=_COLOURS.get(name, "black"),
+                    label=label,
+                )
+        for (kernel, rival, where), size in CROSSOVERS.items():
+            if where == case:
+                axes.axvline(size, color="grey", linestyle=":")
+                place = {
+                    "transform": axes.get_xaxis_transform(),
+                    "rotation": 90,
+                    "ha": "right",
+                    "va": "top",
+                }
+                axes.text(size, 0.98, f"{kernel} to {rival}", color="dimgrey", **place)
+        axes.set(title=title, xlabel=unit)
+        axes.grid(alpha=0.25)
+    panels[0].set_ylabel("ns for each sample")
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=8, frameon=False
+    )
+    figure.savefig(path, dpi=90)
+
+
+def plot_accuracy(records: list[Record], path: Path) -> None:
+    figure = Figure(figsize=(8, 5), layout="constrained")
+    axes = figure.subplots()
+    for scheme in dict.fromkeys(r["case"] for r in of_kind(records, "accuracy")):
+        runs = of_kind(records, "accuracy", scheme)
+        errors = [max(r["error"], 2e-16) for r in runs]
+        axes.loglog([r["best"][OURS] for r in runs], errors, "o-", markersize=4, label=scheme)
+    axes.set(
+        title="Half-derivative of exp on [0, 1], for N = 16, 64, ..., 4^11",
+        xlabel="seconds for the whole grid",
+        ylabel="error at x = 1",
+    )
+    axes.grid(alpha=0.25)
+    axes.legend()
+    figure.savefig(path, dpi=90)

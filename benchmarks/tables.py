@@ -1,0 +1,171 @@
+"""The Markdown tables of the performance page."""
+
+import os
+import platform
+import statistics
+from collections.abc import Iterable
+from importlib.metadata import version
+
+import cpuinfo
+
+from differint_fast._dispatch import CROSSOVERS
+from differint_fast._kernels.codegen import LANES
+
+from .records import KERNELS, OURS, Record, crossover, is_cost, of_kind, paired_ratio, ratio
+
+PACKAGES = "numpy", "numba", "scipy", "dask", "differint", "differintP", "pycaputo"
+
+
+def _table(header: str, rows: Iterable[Iterable[object]]) -> str:
+    lines = [header.split(" | "), ["---"] * len(header.split(" | ")), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def _duration(seconds: float) -> str:
+    unit, name = (1, "s") if seconds >= 1 else (1e-3, "ms") if seconds >= 1e-3 else (1e-6, "µs")
+    return f"{_number(seconds / unit)} {name}"
+
+
+def _target(record: Record, value: float) -> str:
+    if "least" in record:
+        return f"≥ {record['least']}" + (" **missed**" if value < record["least"] else "")
+    if "most" in record:
+        return f"≤ {record['most']}" + (" **missed**" if value > record["most"] else "")
+    return "none"
+
+
+def _ratios(records: list[Record]) -> list[list[str]]:
+    return [
+        [
+            r["case"],
+            _duration(r["best"][OURS]),
+            list(r["times"])[1],
+            f"**{_number(ratio(r))}**",
+            _number(ratio(r, statistics.median)),
+            _target(r, ratio(r)),
+        ]
+        for r in records
+    ]
+
+
+def _auto_rows(records: list[Record]) -> Iterable[list[object]]:
+    for case in dict.fromkeys(r["case"] for r in of_kind(records, "sweep")):
+        sweep = of_kind(records, "sweep", case)
+        worst, size = max(
+            (
+                max(paired_ratio(r, OURS, kernel) for kernel in KERNELS if kernel in r["times"]),
+                r["size"],
+            )
+            for r in sweep
+        )
+        yield [
+            case,
+            f"{sweep[0]['size']:,} to {sweep[-1]['size']:,}",
+            f"{worst:.2f}",
+            f"{size:,}",
+            _target({"most": 1.25}, worst),
+        ]
+
+
+def _peer_wins(records: list[Record]) -> Iterable[list[str]]:
+    for r in of_kind(records, "target"):
+        if not is_cost(r) and ratio(r) < 1:
+            yield [r["case"], list(r["times"])[1], _number(1 / ratio(r))]
+    leads: dict[tuple[str, str], list[tuple[int, float]]] = {}
+    for r in of_kind(records, "sweep"):
+        for peer, seconds in r["best"].items():
+            if peer not in (OURS, *KERNELS) and seconds < r["best"][OURS]:
+                leads.setdefault((r["case"], peer), []).append(
+                    (r["size"], r["best"][OURS] / seconds)
+                )
+    for (case, peer), wins in leads.items():
+        sizes, factors = zip(*wins, strict=True)
+        yield [
+            f"{case} series, N = {', '.join(map(str, sizes))}",
+            peer,
+            f"up to {_number(max(factors))}",
+        ]
+
+
+def _machine_row(r: Record) -> list[str]:
+    flops, peak = 2 * r["work"] / r["best"][OURS], 2 * r["peak_work"] / r["best"]["peak"]
+    moved, bandwidth = r["bytes"] / r["best"][OURS], r["copy_bytes"] / r["best"]["copy"]
+    return [
+        r["case"],
+        f"{flops / 1e9:.1f} of {peak / 1e9:.1f}",
+        f"{flops / peak:.0%}",
+        f"{moved / 1e9:.2f} of {bandwidth / 1e9:.1f}",
+        f"{moved / bandwidth:.0%}",
+    ]
+
+
+def _cluster_row(r: Record) -> list[str]:
+    return [
+        _duration(r["seconds"]),
+        f"{r['samples'] / r['seconds'] / 1e6:.0f} million",
+        f"{r['peak'] / 1e6:.0f} MB",
+        f"{r['sent'] * r['chunk'] / r['samples']:,.0f}",
+        f"{r['spilled']:,.0f}",
+    ]
+
+
+def tables(records: list[Record], avx2: list[Record]) -> dict[str, str]:
+    """Return each section's text, by the name of its place in the page."""
+    targets = of_kind(records, "target")
+    versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
+    cpu = cpuinfo.get_cpu_info()
+    measured = {key: crossover(records, *key) for key in CROSSOVERS}
+    speed_ups = "case | ours | against | speed-up | by medians | target"
+    return {
+        "setup": f"{cpu['brand_raw']} (family {cpu.get('family')}, model {cpu.get('model')}), {os.cpu_count()} cores, "
+        f"vectors of {LANES} doubles, {platform.system()}. Python {platform.python_version()}, {versions}.",
+        "speed": _table(speed_ups, _ratios([r for r in targets if not is_cost(r)])),
+        "cost": _table(
+            "case | ours | against | time ratio | by medians | target",
+            _ratios(list(filter(is_cost, targets))),
+        ),
+        "limits": _table(
+            "case | measured | target",
+            (
+                [r["case"], f"{_number(r['value'])} {r['unit']}", _target(r, r["value"])]
+                for r in of_kind(records, "limit")
+            ),
+        ),
+        "peers": _table("case | peer | its speed-up", _peer_wins(records)),
+        "crossovers": _table(
+            "case | from | to | dispatch table | measured",
+            (
+                [
+                    case,
+                    kernel,
+                    rival,
+                    f"{CROSSOVERS[kernel, rival, case]:,}",
+                    f"{size:,.0f}" if size else "none",
+                ]
+                for (kernel, rival, case), size in measured.items()
+            ),
+        ),
+        "auto": _table(
+            "case | sizes | worst auto / best forced | at | target", _auto_rows(records)
+        ),
+        "machine": _table(
+            "kernel | GFLOP/s | of FMA peak | GB/s | of copy bandwidth",
+            map(_machine_row, of_kind(records, "machine")),
+        ),
+        "startup": _table(
+            "first call | cold cache | warm cache",
+            (
+                [r["case"], f"{r['cold']:.2f} s", f"{r['warm']:.2f} s"]
+                for r in of_kind(records, "startup")
+            ),
+        ),
+        "cluster": _table(
+            "time | samples a second | peak memory of a worker | bytes between workers, for each chunk | bytes spilled",
+            map(_cluster_row, of_kind(records, "cluster")),
+        ),
+        "avx2": _table(speed_ups, _ratios([r for r in avx2 if "least" in r])),
+    }

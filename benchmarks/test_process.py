@@ -1,0 +1,129 @@
+"""Start-up, memory and Ctrl-C."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import tracemalloc
+from functools import partial
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+
+import differint_fast as df
+
+BASELINE = "import numba\n@numba.njit(cache=True)\ndef f(x): return x + 1\nassert f(1.0) == 2\n"
+PRELUDE = "import time, numba, numpy as np, differint_fast as df\ny = np.ones(100)\nbegan = time.perf_counter()\n"
+FIRST_CALLS = {
+    "`GL`, `grunwald_letnikov`": "df.GL(0.5, y)",
+    "`GLI`, `improved_grunwald_letnikov`": "df.GLI(0.5, y)",
+    "`RL`, `riemann_liouville`": "df.RL(0.5, y)",
+    "`caputo`": "df.caputo(y, 0.5)",
+    "`CRONE`": "df.CRONE(0.5, np.ones((100, 100)))",
+    "a long series (soe)": "df.GL(0.5, np.ones(10**5))",
+    "a long series (fft)": "df.GL(2.5, np.ones(10**5))",
+    "a batch of short series": "df.grunwald_letnikov(np.ones((100, 10)), 0.5)",
+    "a long window": "df.grunwald_letnikov(np.ones(10**4), 0.5, window=1000)",
+    "`grunwald_letnikov_inverse`, with a window": "df.grunwald_letnikov_inverse(y, 0.5, window=9)",
+    "`x=`, direct": "df.caputo(y, 0.5, x=y.cumsum(), method='direct')",
+    "`x=`, soe": "df.caputo(y, 0.5, x=y.cumsum(), method='soe')",
+    "`GLpoint`": "df.GLpoint(0.5, y)",
+    "`RLpoint` and the four Caputo points": "df.CaputoL2point(1.5, y)",
+    "`GLcoeffs`": "df.GLcoeffs(0.5, 9)",
+    "`RLcoeffs`, `RLmatrix`": "df.RLmatrix(0.5, 9)",
+    "`poch`": "df.poch(0.5, 3)",
+    "`mittag_leffler`, `MittagLeffler`": "df.mittag_leffler([0.1, -5], 1)",
+    "`Stream`": "df.Stream(0.5).push(1.0)",
+    "`solve_fde`, explicit; `PCsolver`": "df.solve_fde(lambda t, y: -y, (0, 1), 1, 0.5, dt=0.1)",
+    "`solve_fde`, implicit": "df.solve_fde(lambda t, y: -y, (0, 1), 1, 0.5, dt=0.1, method='trapezoidal')",
+    "`solve_fde`, with compiling a jitted `fun`": "df.solve_fde(numba.njit(lambda t, y: -y), (0, 1), 1, 0.5, dt=0.1)",
+    "all other names together": "df.Gamma(1j), df.Beta(1, 2), df.PCcoeffs(1.5, 1, 2), df.GLIinterpolat(1), "
+    "df.choose_method(9, 1), df.checkValues(1, 0, 1, 9), df.functionCheck(y, 0, 1, 100), "
+    "df.isInteger(1), df.isPositiveInteger(1)",
+}
+
+
+def run_script(script, cache=None):
+    """Run with this JIT cache, or with an empty one."""
+    with tempfile.TemporaryDirectory() as empty:
+        variables = {
+            "NUMBA_CACHE_DIR": str(cache or empty),
+            "PYTHONPATH": str(Path(df.__file__).parents[1]),
+        }
+        return subprocess.check_output(
+            [sys.executable, script], env={**os.environ, **variables}, text=True
+        )
+
+
+@pytest.mark.parametrize("n", [100, 10**5])
+@pytest.mark.parametrize(("state", "most"), [("cold", 6), ("warm", 1.5)])
+def test_first_call(race, tmp_path, state, most, n):
+    ours, baseline = tmp_path / "ours.py", tmp_path / "baseline.py"
+    ours.write_text(
+        f"import differint_fast as df\nprint(df.GL(0.5, lambda x: x, num_points={n})[-1])\n"
+    )
+    baseline.write_text(BASELINE)
+    run_script(baseline, tmp_path)
+    rivals = {"one cached `@njit`": partial(run_script, baseline, tmp_path)}
+    call = partial(run_script, ours, tmp_path if state == "warm" else None)
+    printed = race(
+        "target", call, rivals, 7, case=f"process with one `GL`, N = {n}, {state} cache", most=most
+    )
+    assert float(printed) == pytest.approx(2 / np.sqrt(np.pi), abs=1 / n)
+
+
+@pytest.mark.parametrize("case", FIRST_CALLS)
+def test_cost_of_a_first_call(measure, tmp_path, case):
+    script = tmp_path / "first.py"
+    script.write_text(f"{PRELUDE}{FIRST_CALLS[case]}\nprint(time.perf_counter() - began)\n")
+    figures = measure(
+        "startup",
+        lambda: {state: float(run_script(script, tmp_path)) for state in ("cold", "warm")},
+        case=case,
+    )
+    assert figures["cold"] > 0
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32", "float64, in place"])
+def test_extra_memory(measure, dtype):
+    y = np.ones(10**8, dtype.partition(",")[0])
+    out = y if "place" in dtype else np.empty_like(y)
+    df.grunwald_letnikov(y[: 10**4], 0.5)
+
+    def traced():
+        tracemalloc.start()
+        df.grunwald_letnikov(y, 0.5, out=out)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return {"value": peak / 1e6}
+
+    measure("limit", traced, case=f"extra memory with `out=`, N = 1e8, {dtype}", unit="MB", most=64)
+    assert out[-1] == pytest.approx((np.pi * y.size) ** -0.5, rel=1e-6)
+
+
+@pytest.mark.parametrize("case", ['`method="direct"`', "a jitted solve"])
+def test_ctrl_c(measure, case):
+    fun = numba.njit(lambda t, y: -y)
+
+    def call(n):
+        if "direct" in case:
+            df.grunwald_letnikov(np.ones(n), 0.5, method="direct")
+        else:
+            df.solve_fde(fun, (0, 1), 1, 0.5, dt=0.01 / n, t_eval=[1])
+
+    def interrupted():
+        threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()
+        began = time.perf_counter()
+        with pytest.raises(KeyboardInterrupt):
+            call(10**7)
+        return {"value": time.perf_counter() - began - 1}
+
+    call(10)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    measure("limit", interrupted, case=f"Ctrl-C in {case}", unit="s", most=1)
+    signal.signal(signal.SIGINT, previous)
