@@ -5,8 +5,8 @@ from ._kernels.convolution import Plan
 from ._kernels.direct import DirectPlan
 from ._kernels.fft import FftPlan
 from ._kernels.modes import ModeGrid, grid_for, is_rising
-from ._kernels.soe import SoePlan
-from ._kernels.soe_tables import NEAR_LAGS, mode_tables, near_tables, running_sum_tables
+from ._kernels.soe import SHORT, ShortPlan, SoePlan
+from ._kernels.soe_tables import BLOCK, GAP, NEAR_LAGS, mode_tables, near_tables, running_sum_tables
 from ._kernels.soe_window import SHORTEST_WINDOW, WindowPlan
 from ._schemes.base import Scheme
 
@@ -14,13 +14,13 @@ from ._schemes.base import Scheme
 # `python -m benchmarks` prints the measured crossovers beside these.
 CROSSOVERS = {
     ("direct", "soe", "single"): 400,
-    ("direct", "soe", "batch"): 256,
-    ("direct", "soe", "window"): 256,
-    ("direct", "soe", "uneven"): 100,
-    ("direct", "fft", "single"): 2500,
-    ("direct", "fft", "batch"): 1500,
-    ("direct", "fft", "window"): 700,
-    ("soe", "fft", "window"): 8000,
+    ("direct", "soe", "batch"): 160,
+    ("direct", "soe", "window"): 200,
+    ("direct", "soe", "uneven"): 60,
+    ("direct", "fft", "single"): 3000,
+    ("direct", "fft", "batch"): 1200,
+    ("direct", "fft", "window"): 450,
+    ("soe", "fft", "window"): 9000,
 }
 BATCH_FROM = 8
 
@@ -75,6 +75,10 @@ def _build_direct_plan(scheme: Scheme, weights: int) -> DirectPlan:
     return DirectPlan(scheme.convolution(weights))
 
 
+def _build_short_plan(scheme: Scheme, blocks: int) -> ShortPlan:
+    return ShortPlan(scheme.convolution(blocks * BLOCK + GAP), blocks)
+
+
 def _build_window_plan(scheme: Scheme, weights: int) -> WindowPlan:
     return WindowPlan(scheme.convolution(weights))
 
@@ -92,4 +96,7 @@ def plan_for(kernel: str, scheme: Scheme, weights: int, samples: int) -> Plan:
         return tables.get(key, _build_fft_plan, scheme, weights, samples)
     if weights < samples:
         return tables.get((scheme.key, "window", weights), _build_window_plan, scheme, weights)
+    if samples <= SHORT and scheme.alpha != -1:  # a running sum has exact tables of its own
+        blocks = -(-samples // BLOCK)
+        return tables.get((scheme.key, "short", blocks), _build_short_plan, scheme, blocks)
     return soe_plan(scheme, samples)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._dispatch import has_modes, soe_plan
+from ._dispatch import has_modes, plan_for, soe_plan
 from ._engine import SLAB, split_scale
 from ._inputs import integer, one_of, positive_number, real_array, real_number, require_memory
 from ._kernels import memory
@@ -16,6 +16,7 @@ from ._kernels.jit import Floats
 from ._kernels.soe import SoePlan
 from ._kernels.soe_tables import BLOCK, GAP
 from ._kernels.threads import aligned_zeros
+from ._schemes.base import Scheme
 from ._schemes.caputo import CausalCaputo
 from ._schemes.grunwald_letnikov import GrunwaldLetnikov
 from ._schemes.riemann_liouville import RiemannLiouville
@@ -88,7 +89,7 @@ class Stream:
         header = self._buffer
         header[[LIMIT, steps.ALPHA, steps.DX, steps.SCHEME]] = limit, alpha, dx, kind
         header[[BEFORE, AFTER]] = split_scale(alpha, dx, limit)
-        header[[steps.MODES, steps.BOUNDARY]] = plan.modes, plan.sizes[2]
+        header[[steps.MODES, steps.BOUNDARY]] = plan.modes, plan.column_count
         header[[steps.SIZE, steps.STRIDE, steps.FOLD]] = size, stride, address_of(memory.fold)
 
     @property
@@ -107,9 +108,13 @@ class Stream:
         }
 
     @property
-    def _plan(self) -> SoePlan:
+    def _scheme(self) -> Scheme:
         settings = self._settings
-        return soe_plan(_SCHEMES[settings["scheme"]](settings["alpha"]), settings["max_steps"])
+        return _SCHEMES[settings["scheme"]](settings["alpha"])
+
+    @property
+    def _plan(self) -> SoePlan:
+        return soe_plan(self._scheme, int(self._buffer[LIMIT]))
 
     @property
     def _rates(self) -> Floats:
@@ -171,7 +176,7 @@ class Stream:
         series = values.reshape(len(values), len(self._rows))
         outputs = np.empty(series.shape)
         # The array kernel takes whole blocks, and reads the gap before them from `series`.
-        lead = GAP + -(self.count + GAP) % BLOCK
+        lead = SoePlan.history + -(self.count + SoePlan.history) % BLOCK
         end = len(series) - (len(series) - lead) % BLOCK
         if (end - lead) * series.shape[1] < _BULK_FROM:
             self._push_each(series, outputs)
@@ -198,7 +203,8 @@ class Stream:
         steps.push_in_place(self._buffer, self._tables, outputs.reshape(-1), len(series))
 
     def _push_blocks(self, series: Floats, outputs: Floats, lead: int) -> None:
-        plan, rows = self._plan, self._rows
+        scheme, rows = self._scheme, self._rows
+        plan = plan_for("direct", scheme, scheme.reach, len(series)) if scheme.reach else self._plan
         origin, scale = self.count - lead, (self._buffer[BEFORE], self._buffer[AFTER])
         modes = slice(memory.STATE, memory.STATE + plan.state_size)
         state = rows[:, modes].flatten()
@@ -211,7 +217,12 @@ class Stream:
         rows[:, modes] = state.reshape(len(rows), plan.state_size)
         rows[:, memory.SAMPLES + GAP : memory.FIRST_SAMPLE] = series[-BLOCK:].T * scale[0]
         memory.fold(
-            self._buffer, (HEADER, rows.shape[1], len(rows)), self._tables, plan.modes, 0, -1
+            self._buffer,
+            (HEADER, rows.shape[1], len(rows)),
+            self._tables,
+            plan.state_size // 2,
+            0,
+            -1,
         )
         self._buffer[COUNT] = origin + len(series)
 

@@ -8,6 +8,7 @@ from .. import _dispatch
 from .._engine import real_parts, split_scale
 from .._inputs import as_clean
 from .._kernels import soe_state
+from .._kernels.convolution import Plan
 from .._kernels.jit import Array, Floats
 from .._kernels.soe_tables import BLOCK
 from .._operations import Uniform
@@ -65,7 +66,10 @@ class Chunk:
         result = np.empty_like(rows[:, self.first - self.origin : self.stop - self.origin])
         if result.size:
             weights = _dispatch.weight_count(operation.scheme, self.total, operation.window)
-            plan = _dispatch.plan_for(kernel, operation.scheme, weights, self.total)
+            if kernel == "soe" and weights == self.total:
+                plan: Plan = _dispatch.soe_plan(operation.scheme, self.total)
+            else:
+                plan = _dispatch.plan_for(kernel, operation.scheme, weights, self.total)
             scale = split_scale(operation.scheme.alpha, operation.dx, self.total)
             sources = real_parts(rows)
             states = (

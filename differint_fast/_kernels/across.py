@@ -67,7 +67,7 @@ def _convolve_across(
                 prefetch(target, (outer, t + AHEAD - start, series), (1, count))
                 first = max(skip, t - reach + 1)
                 depth = max(0, t - delay + 1 - first)
-                weights_at, steps = (reach - 1 - t + first, 0), (0, depth, depth)
+                weights_at, steps = (reach - 1 - t + first, 0), (0, depth, 0)
                 for lane in range(0, count, WIDE_COLUMNS):
                     sums_at = (SUMS + (t - top) * STRIDE + lane, 0)
                     samples_at = ((first - oldest) * STRIDE + lane, STRIDE)
@@ -85,7 +85,7 @@ def _convolve_across(
                                 (entry, 0),
                                 work,
                                 samples_at,
-                                (0, 1, 1),
+                                (0, 1, 0),
                                 CONTINUE,
                             )
             extent = (bottom - top, count)

@@ -76,10 +76,13 @@ class Emitter:
         )
         return self.builder.call(function, values)
 
+    def fma(self, left: Any, right: Any, total: Any) -> Any:
+        return self.call("fmuladd", left, right, total)
+
     def fma_nonzero(self, weight: Any, sample: Any, total: Any) -> Any:
         """Add weight * sample, but let no NaN or infinity through a zero weight."""
         used = self.builder.fcmp_unordered("!=", weight, ZEROS)
-        return self.builder.select(used, self.call("fmuladd", weight, sample, total), total)
+        return self.builder.select(used, self.fma(weight, sample, total), total)
 
     @contextmanager
     def loop(self, start: Any, stop: Any, step: int = 1) -> Iterator[Any]:

@@ -64,23 +64,19 @@ def _convolve(
         length = width if done + width < outputs else outputs - done
         begin = start + done
         padded = (length + STRIP - 1) // STRIP * STRIP if count % ROWS else length + COLUMNS
+        earliest = -STRIP if count % ROWS else 0  # the rows of a strip read zeros before the series
+        rows, staged_at = (outer, series, count), (0, in_stride)
 
         # Output t + v takes sample t + m with weight v - m. A panel is a range of m.
         oldest = 1 - reach if reach < begin + length else 1 - begin - length
         mode = OVERWRITE
         while oldest < COLUMNS:
             newest = COLUMNS - (COLUMNS - 1 - oldest) // PANEL * PANEL
-            times = (begin + oldest, padded + newest - oldest)
-            stage(
-                source,
-                (outer, series, count),
-                times,
-                limits,
-                stencil,
-                scale[0],
-                work,
-                (0, in_stride),
-            )
+            staged = (begin + oldest) & -8 if begin + oldest > earliest else earliest
+            times = (staged, begin + padded + newest - staged)
+            stage(source, rows, times, limits, stencil, scale[0], work, staged_at)
+            # Fewer weights than a tile's columns leave zeros on both sides of its triangle.
+            diagonal = int((newest == COLUMNS) & (reach >= COLUMNS))
             row = 0
             while row < count:
                 across = row + ROWS <= count
@@ -88,30 +84,19 @@ def _convolve(
                 for t in range(0, length, step):
                     if newest == COLUMNS:
                         extent = (ROWS if across else 1, step)
+                        later = (upcoming[0], upcoming[1] + row, start - origin + upcoming[2] + t)
+                        prefetch(source, later, extent)
                         prefetch(target, (outer, series + row, done + t), extent)
-                        prefetch(
-                            source,
-                            (upcoming[0], upcoming[1] + row, start - origin + upcoming[2] + t),
-                            extent,
-                        )
                     low = COLUMNS - step - begin - t  # older samples lie before the series
                     low = oldest if low < oldest else low
-                    plain_end = (newest if newest < 0 else 0) - low
-                    plain_start = COLUMNS - reach - low
-                    plain_start = plain_start if plain_start < plain_end else plain_end
+                    depth = newest - diagonal * COLUMNS - low
+                    guarded = COLUMNS - reach - low if reach >= COLUMNS else depth
+                    guarded = 0 if guarded < 0 else guarded if guarded < depth else depth
+                    c_at = (sums + row * out_stride + t, out_stride if across else COLUMNS)
+                    a0 = row * in_stride + begin + t + low - staged
+                    a_at, b_at = (a0, in_stride if across else COLUMNS), (PAD - low, -1)
                     tile_product(
-                        work,
-                        (sums + row * out_stride + t, out_stride if across else COLUMNS),
-                        work,
-                        (row * in_stride + t + low - oldest, in_stride if across else COLUMNS),
-                        weights,
-                        (PAD - low, -1),
-                        (
-                            plain_start if plain_start > 0 else 0,
-                            plain_end if plain_end > 0 else 0,
-                            newest - low,
-                        ),
-                        mode,
+                        work, c_at, work, a_at, weights, b_at, (guarded, depth, diagonal), mode
                     )
                 row += ROWS if across else 1
             oldest, mode = newest, ADD
@@ -134,7 +119,7 @@ def _tiling(reach: int, series: int, outputs: int, strided: bool) -> tuple[tuple
     width = min(width, -(-outputs // STRIP) * STRIP)
     height = 64 if width <= 256 else 32 if strided else ROWS
     height = min(height, series, max(1, ROUND_WORK // (width * reach)))
-    strides = row_stride(width + COLUMNS + min(reach + COLUMNS, PANEL)), row_stride(width)
+    strides = row_stride(width + COLUMNS + 8 + min(reach + COLUMNS, PANEL)), row_stride(width)
     return (height, width, *strides), -(-series // height) * -(-outputs // width)
 
 

@@ -68,9 +68,15 @@ def decayed(z: Vector) -> Vector:
     return _scaled_exp(fma(whole, -_LN2_LOW, fma(whole, -_LN2_HIGH, 0.0 - z)), whole)
 
 
+def split_exponent(exponent: float) -> tuple[float, float]:
+    """Return the two parts that `power` takes; the first has few enough bits to multiply exactly."""
+    high = round(exponent * 2**30) / 2**30
+    return high, exponent - high
+
+
 @inline
 def power(x: Vector, high: float, low: float) -> Vector:
-    """Return x**(high + low) for normal x > 0, where `high` has few enough bits to multiply exactly."""
+    """Return x**(high + low) for normal x > 0."""
     exponent = _exponent(x * math.sqrt(2.0))
     mantissa = x * _two_to(_ROUNDER - exponent)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)

@@ -8,9 +8,9 @@ from .codegen import LANES
 from .indirect import caller_of
 from .jit import BUFFER, INT, TABLE, TRIPLE, Floats, inline, kernel
 from .simd import add_scaled
-from .soe_steps import absorb, carry, emit_far, emit_near
-from .soe_tables import BLOCK, COLUMNS_AT, ENTRY, GAP, NEAR, NEAR_LAGS, PER_MODE, RANK
-from .tile import COLUMNS
+from .soe_steps import absorb, carry, emit_far, multiply
+from .soe_tables import BLOCK, COLUMNS_AT, EMIT, ENTRY, GAP, NEAR, NEAR_LAGS, PER_MODE, RANK
+from .tile import CONTINUE
 
 # Offsets in a row.
 SAMPLES = 0  # the gap, then the current block
@@ -70,9 +70,10 @@ def fold(
         for i in range(row + SAMPLES, row + SAMPLES + GAP):
             state[i] = state[i + BLOCK]
     pending_at = (offset + PENDING, stride)
-    emit_far(state, (offset + STATE, stride), nodes_at, pending_at, count, tables, modes)
-    for column in range(0, BLOCK, COLUMNS):
-        emit_near(state, samples_at, pending_at, count, tables, column, True)
+    reader = (PER_MODE + EMIT * modes, modes)
+    emit_far(state, (offset + STATE, stride), nodes_at, pending_at, count, tables, reader)
+    gap_weights, guarded = (NEAR + GAP, -1), (GAP, GAP, 0)
+    multiply(state, pending_at, samples_at, tables, gap_weights, count, BLOCK, guarded, CONTINUE)
 
 
 fold_at = caller_of(fold)

@@ -9,7 +9,7 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .codegen import INDEX, LANES, VECTOR, Emitter, emitting
+from .codegen import DOUBLE, INDEX, LANES, VECTOR, ZEROS, Emitter, emitting
 
 Vector = Any  # in annotations of compiled code
 
@@ -73,7 +73,7 @@ def store(_: Any, array: Any, at: Any, value: Any) -> Any:
 @intrinsic
 def fma(_: Any, left: Any, right: Any, total: Any) -> Any:
     """Return left * right + total, fused where the CPU can."""
-    return _lanewise((left, right, total), lambda emit, *values: emit.call("fmuladd", *values))
+    return _lanewise((left, right, total), Emitter.fma)
 
 
 @intrinsic
@@ -115,11 +115,15 @@ def lane_sum(_: Any, value: Any) -> Any:
 
 @intrinsic
 def clear(_: Any, array: Any, at: Any, count: Any) -> Any:
-    """Zero array[at : at + count]; a count below 1 does nothing."""
+    """Zero array[at : at + count]."""
 
     def body(emit: Emitter, array: Any, at: Any, count: Any) -> None:
-        with emit.loop(at, emit.index(at, (count, 1))) as position:
-            emit.store(array, position, VECTOR.element(0.0))
+        stop = emit.index(at, (count, 1))
+        vectored = emit.index(at, (emit.builder.and_(count, INDEX(-LANES)), 1))
+        with emit.loop(at, vectored, LANES) as position:
+            emit.store(array, position, ZEROS)
+        with emit.loop(vectored, stop) as position:
+            emit.store(array, position, DOUBLE(0.0))
 
     return emitting(types.void, (array, at, count), body)
 

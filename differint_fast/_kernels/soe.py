@@ -9,18 +9,31 @@ from .modes import ModeGrid
 from .movers import prefetch, scatter
 from .simd import add_scaled, clear
 from .soe_steps import absorb, carry, emit_far, emit_near
-from .soe_tables import BLOCK, COLUMNS_AT, ENTRY, GAP, MODE_ROWS, PER_MODE, RANK
+from .soe_tables import (
+    BLOCK,
+    COLUMNS_AT,
+    EMIT,
+    ENTRY,
+    GAP,
+    MODE_ROWS,
+    PER_MODE,
+    RANK,
+    node_weights,
+    tables_without_modes,
+)
 from .staging import row_stride, stage
 from .threads import run_kernel, thread_count
 from .tickets import NEXT_TICKET, PROGRESS, THREADS, increment, new_counters, wait_for
 from .tile import COLUMNS, ROWS
 
 THREAD_SAMPLES = 12_000  # samples that repay waking a thread
+LEAD = 32  # samples staged before a piece: its gap, rounded up to whole cache lines
+SHORT = 512  # up to here, joining every pair of blocks is cheaper than any set of modes
 _NO_STATE = np.zeros(0)
 
 
 @array_kernel(
-    SPAN, SCALE, TABLE, STENCIL, types.UniTuple(INT, 3), types.UniTuple(INT, 5), BUFFER,
+    SPAN, SCALE, TABLE, STENCIL, types.UniTuple(INT, 5), types.UniTuple(INT, 5), BUFFER,
     COUNTERS, BUFFER,
 )  # fmt: skip
 def _sweep(
@@ -30,7 +43,7 @@ def _sweep(
     scale: Scale,
     tables: Floats,
     stencil: Stencil,
-    sizes: tuple[int, int, int],
+    sizes: tuple[int, int, int, int, int],
     tiling: tuple[int, int, int, int, int],
     shared_state: Floats,
     counters: Array,
@@ -40,16 +53,20 @@ def _sweep(
 
     Only `carry`, a few percent of the work, needs the piece before it. Threads that share a
     series take turns at it, so the arithmetic is that of one thread.
+
+    With no modes, a series is one piece, and a block's state is the nodes of all before it.
     """
     origin, start, total = span
-    modes, skip, column_count = sizes
+    modes, skip, column_count, columns_at, column_length = sizes
     height, width, in_stride, out_stride, run = tiling
     outers, all_series, outputs = target.shape
     groups = (all_series + height - 1) // height
     pieces = (outputs + width - 1) // width
-    gain_stride = width // BLOCK * modes + 8
+    gain = modes if modes else RANK  # doubles that a block leaves for later ones
+    lookback = 0 if modes else (width // BLOCK - 1) * RANK
+    gain_stride = lookback + width // BLOCK * gain + 8
     sums = height * in_stride
-    gains = sums + height * out_stride
+    gains = sums + height * out_stride + lookback
     own_state = gains + height * gain_stride
     nodes_at = (own_state + height * 2 * modes, RANK)
     threads = counters[THREADS]
@@ -64,99 +81,100 @@ def _sweep(
         outer, series = group // groups, group % groups * height
         count = height if series + height < all_series else all_series - series
         state_at = (outer * all_series + series) * 2 * modes if shared_state.size else own_state
+        batch = (outer, series, count)
         clear(work, own_state, count * 2 * modes)
         for piece in range(first_piece, first_piece + run):
             done = piece * width
             length = width if done + width < outputs else outputs - done
             blocks = (length + BLOCK - 1) // BLOCK
             begin = start + done
-            times = (begin - GAP, GAP + blocks * BLOCK)
-            stage(
-                source,
-                (outer, series, count),
-                times,
-                limits,
-                stencil,
-                scale[0],
-                work,
-                (0, in_stride),
-            )
+            times = (begin - LEAD, LEAD + blocks * BLOCK)
+            stage(source, batch, times, limits, stencil, scale[0], work, (0, in_stride))
 
             # A tile's rows are one block of several series, or several blocks of one.
             across = count % ROWS == 0 or count > blocks
             lines, rows = (blocks, count) if across else (count, blocks)
             in_line, in_row = (BLOCK, in_stride) if across else (in_stride, BLOCK)
             out_line, out_row = (BLOCK, out_stride) if across else (out_stride, BLOCK)
-            gain_line, gain_row = (modes, gain_stride) if across else (gain_stride, modes)
+            gain_line, gain_row = (gain, gain_stride) if across else (gain_stride, gain)
             boundary = column_count if begin == 0 else 0
-            carried = (begin // BLOCK, begin // BLOCK + blocks)
             # Nothing reads the state after a series' last block, and it is zero in the first.
             skip_last = across and done + length == outputs and not shared_state.size
             skip_first = across and begin == 0
 
             for line in range(lines - skip_last):
                 gains_at = (gains + line * gain_line, gain_row)
-                absorb(work, (line * in_line, in_row), nodes_at, gains_at, rows, tables, modes)
-            for k in range(boundary):
-                for row in range(count):
-                    sample = scale[0] * source[outer, series + row, k]
-                    entry = PER_MODE + (ENTRY + k) * modes
-                    add_scaled(work, gains + row * gain_stride, tables, entry, sample, modes)
+                samples_at = (LEAD - GAP + line * in_line, in_row)
+                absorb(
+                    work, samples_at, nodes_at if modes else gains_at, gains_at, rows, tables, modes
+                )
 
             if run < pieces:
                 wait_for(counters, PROGRESS + group, piece)
             for row in range(count):
-                at = state_at + row * 2 * modes
-                carry(work, gains + row * gain_stride, carried, state, at, tables, modes)
+                first_gain = gains + row * gain_stride
+                if modes:
+                    for k in range(boundary):
+                        sample = scale[0] * source[outer, series + row, k]
+                        add_scaled(
+                            work, first_gain, tables, PER_MODE + (ENTRY + k) * modes, sample, modes
+                        )
+                    carried = (begin // BLOCK, begin // BLOCK + blocks)
+                    carry(
+                        work, first_gain, carried, state, state_at + row * 2 * modes, tables, modes
+                    )
+                elif not across:
+                    clear(work, first_gain - lookback, lookback)
             if run < pieces:
                 increment(counters, PROGRESS + group)
 
             for line in range(lines):
-                gains_at = (gains + line * gain_line, gain_row)
-                sums_at = (sums + line * out_line, out_row)
+                back = line * RANK if across and not modes else lookback
+                states_at = (gains + line * gain_line - back, gain_row)
+                reader = (PER_MODE + EMIT * modes + (lookback - back) * RANK, modes + back)
                 if skip_first and line == 0:
                     for row in range(count):
                         clear(work, sums + row * out_stride, BLOCK)
                 else:
-                    emit_far(work, gains_at, nodes_at, sums_at, rows, tables, modes)
+                    sums_at = (sums + line * out_line, out_row)
+                    emit_far(work, states_at, nodes_at, sums_at, rows, tables, reader)
             for k in range(boundary):
                 for row in range(count):
                     sample = scale[0] * source[outer, series + row, k]
-                    column = COLUMNS_AT + k * BLOCK
-                    add_scaled(work, sums + row * out_stride, tables, column, sample, BLOCK)
-            next_series, next_done = series, done + ahead * width
-            if next_done >= outputs:
-                next_series, next_done = series + threads * height, 0
+                    column = columns_at + k * column_length
+                    add_scaled(work, sums + row * out_stride, tables, column, sample, column_length)
+            next_series, next_time = series, begin - origin + ahead * width
+            if done + ahead * width >= outputs:
+                next_series, next_time = series + threads * height, start - origin
             extent = (ROWS, COLUMNS) if across else (1, ROWS * COLUMNS)
             for line in range(lines):
+                gap = 0 if skip_first and line == 0 else GAP
                 for row in range(0, rows, ROWS):
-                    samples_at = (line * in_line + row * in_row, in_row)
+                    samples_at = (LEAD - GAP + line * in_line + row * in_row, in_row)
                     sums_at = (sums + line * out_line + row * out_row, out_row)
                     tile_rows = ROWS if row + ROWS < rows else rows - row
                     for column in range(0, BLOCK, COLUMNS):
-                        i, t = (
-                            (row, line * BLOCK + column)
-                            if across
-                            else (line, row * BLOCK + column * ROWS)
-                        )
+                        i = row if across else line
+                        t = line * BLOCK + column if across else row * BLOCK + column * ROWS
+                        prefetch(source, (outer, next_series + i, next_time + t), extent)
                         prefetch(target, (outer, series + i, done + t), extent)
-                        prefetch(
-                            source, (outer, next_series + i, start - origin + next_done + t), extent
-                        )
-                        emit_near(work, samples_at, sums_at, tile_rows, tables, column, False)
-            scatter(
-                target, (outer, series, done), (count, length), work, (sums, out_stride), scale[1]
-            )
+                        emit_near(work, samples_at, sums_at, tile_rows, tables, column, gap)
+            sums_at = (sums, out_stride)
+            scatter(target, (outer, series, done), (count, length), work, sums_at, scale[1])
 
 
 def _tile_shape(series: int, outputs: int, strided: bool) -> tuple[int, int]:
-    """Return the series and the outputs of a piece."""
+    """Return the series and the outputs of a piece. A short series is never cut."""
     padded = -(-outputs // BLOCK) * BLOCK
-    if series < ROWS:
+    if strided and series >= ROWS:
+        return (
+            (min(series, 32), padded)
+            if 256 < padded <= SHORT
+            else (min(series, 64), min(padded, 256))
+        )
+    if series < ROWS or padded >= 2048:
         return series if strided else 1, min(padded, 2048)
-    if strided:
-        return min(series, 64), min(padded, 256)
-    return ROWS, min(padded, 512)
+    return ROWS, min(padded, SHORT)
 
 
 class SoePlan:
@@ -166,14 +184,18 @@ class SoePlan:
     left behind is that of the next block, so spans that continue each other hold whole blocks.
     """
 
-    history = GAP + 2
+    history = LEAD + 2
 
     def __init__(self, convolution: Convolution, tables: Floats, grid: ModeGrid | None) -> None:
         self.tables, self.grid, self.stencil = tables, grid, convolution.stencil
         self.modes = (tables.size - PER_MODE) // MODE_ROWS
-        self.sizes = self.modes, convolution.skip, len(convolution.columns)
-        self.state_size = 2 * self.modes
+        self.skip, self.column_count = convolution.skip, len(convolution.columns)
+        self.columns_at = COLUMNS_AT, BLOCK
         self.nbytes = tables.nbytes
+
+    @property
+    def state_size(self) -> int:
+        return 2 * self.modes
 
     def run(
         self,
@@ -191,7 +213,7 @@ class SoePlan:
         share_series = threads > 1 and pieces > 1 and groups < 8 * threads
         if state is None:
             state = np.zeros(outers * series * self.state_size) if share_series else _NO_STATE
-        strides = row_stride(GAP + width), row_stride(width)
+        strides = row_stride(LEAD + width), row_stride(width)
         tiling = height, width, *strides, 1 if share_series else pieces
         arguments = (
             source,
@@ -200,9 +222,20 @@ class SoePlan:
             scale,
             self.tables,
             self.stencil,
-            self.sizes,
+            (self.modes, self.skip, self.column_count, *self.columns_at),
             tiling,
             state,
         )
         counters = new_counters(groups if share_series else 0)
         run_kernel(_sweep[target.dtype.char], arguments, counters, threads)
+
+
+class ShortPlan(SoePlan):
+    """For whole series of up to SHORT samples, from BLOCK * blocks + GAP weights."""
+
+    def __init__(self, convolution: Convolution, blocks: int) -> None:
+        between = node_weights(convolution.weights, blocks - 1)
+        columns = convolution.columns[:, : blocks * BLOCK].ravel()
+        super().__init__(convolution, tables_without_modes(convolution, between, columns), None)
+        self.modes = 0
+        self.columns_at = PER_MODE + between.size, blocks * BLOCK

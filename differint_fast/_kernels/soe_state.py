@@ -64,7 +64,7 @@ def summarise(plan: SoePlan, rows: Array, span: Span, stop: int, scale: float) -
     `rows` is (series, time), and holds the plan's history before the piece.
     """
     state = np.zeros((len(rows), 2, plan.modes))
-    modes, skip, column_count = plan.sizes
+    modes, skip, column_count = plan.modes, plan.skip, plan.column_count
     arguments = span, stop, scale, plan.tables, plan.stencil, (modes, skip), state.reshape(-1)
     _summarise[rows.dtype.char](rows[None], *arguments, scratch())
     if span[1] or not column_count:

@@ -13,7 +13,6 @@ from .soe_tables import (
     BLOCK,
     COMPRESS,
     DECAY,
-    EMIT,
     EXPAND,
     FEED,
     GAP,
@@ -63,8 +62,8 @@ def absorb(
 ) -> None:
     """Compute what the oldest BLOCK samples of each row add to the next block's state."""
     compress, to_state = (COMPRESS, RANK), (PER_MODE + ABSORB * modes, modes)
-    multiply(work, nodes_at, samples_at, tables, compress, rows, RANK, (0, BLOCK, BLOCK), OVERWRITE)
-    multiply(work, gains_at, nodes_at, tables, to_state, rows, modes, (0, RANK, RANK), OVERWRITE)
+    multiply(work, nodes_at, samples_at, tables, compress, rows, RANK, (0, BLOCK, 0), OVERWRITE)
+    multiply(work, gains_at, nodes_at, tables, to_state, rows, modes, (0, RANK, 0), OVERWRITE)
 
 
 @kernel(BUFFER, INT, PAIR, BUFFER, INT, TABLE, INT, no_cpython_wrapper=True)
@@ -107,26 +106,19 @@ def carry(
 
 @macro
 def emit_far(
-    work: Floats, states_at: At, nodes_at: At, sums_at: At, rows: int, tables: Floats, modes: int
+    work: Floats, states_at: At, nodes_at: At, sums_at: At, rows: int, tables: Floats, reader: At
 ) -> None:
-    """Start each block's outputs from its state."""
-    to_nodes, expand = (PER_MODE + EMIT * modes, RANK), (EXPAND, BLOCK)
-    multiply(work, nodes_at, states_at, tables, to_nodes, rows, RANK, (0, modes, modes), OVERWRITE)
-    multiply(work, sums_at, nodes_at, tables, expand, rows, BLOCK, (0, RANK, RANK), OVERWRITE)
+    """Start each block's outputs from its state, through the table at `reader` = (offset, rows)."""
+    to_nodes, expand = (reader[0], RANK), (EXPAND, BLOCK)
+    multiply(work, nodes_at, states_at, tables, to_nodes, rows, RANK, (0, reader[1], 0), OVERWRITE)
+    multiply(work, sums_at, nodes_at, tables, expand, rows, BLOCK, (0, RANK, 0), OVERWRITE)
 
 
 @macro
 def emit_near(
-    work: Floats,
-    samples_at: At,
-    sums_at: At,
-    rows: int,
-    tables: Floats,
-    column: int,
-    gap_only: bool,
+    work: Floats, samples_at: At, sums_at: At, rows: int, tables: Floats, column: int, gap: int
 ) -> None:
-    """Add each block's samples and gap, or the gap alone, to its COLUMNS outputs from `column`."""
-    older = GAP + column
-    steps = (0, 0, GAP) if gap_only else (0, older, older + COLUMNS)
-    c_at = (sums_at[0] + column, sums_at[1])
-    multiply(work, c_at, samples_at, tables, (NEAR + older, -1), rows, COLUMNS, steps, CONTINUE)
+    """Add each block's samples, and `gap` before them, to its COLUMNS outputs from `column`."""
+    c_at, a_at = (sums_at[0] + column, sums_at[1]), (samples_at[0] + GAP - gap, samples_at[1])
+    older = gap + column
+    multiply(work, c_at, a_at, tables, (NEAR + older, -1), rows, COLUMNS, (0, older, 1), CONTINUE)

@@ -60,7 +60,7 @@ def per_mode(tables: Floats) -> Floats:
     return tables[PER_MODE:].reshape(MODE_ROWS, -1)
 
 
-def fill_interpolation(tables: Floats) -> None:
+def _fill_interpolation(tables: Floats) -> None:
     """Write the matrices to and from the nodes. Samples count their nodes from the newest."""
     tables[COMPRESS:EXPAND] = _interpolation()[:, ::-1].T.ravel()
     tables[EXPAND:PER_MODE] = _interpolation().ravel()
@@ -70,7 +70,7 @@ def fill_interpolation(tables: Floats) -> None:
 def _template(grid: ModeGrid, rising: bool) -> tuple[Floats, Floats]:
     """Return the tables for unit amplitudes, and the modes' decay up to the first anchor."""
     tables = np.zeros(PER_MODE + MODE_ROWS * grid.size)
-    fill_interpolation(tables)
+    _fill_interpolation(tables)
     rows = per_mode(tables)
     rows[DECAY] = np.expm1(-BLOCK * grid.rates)
     rows[ABSORB:ENTRY] = np.exp(-np.outer(GAP + NODES, grid.rates))
@@ -96,6 +96,20 @@ def _with_near(tables: Floats, convolution: Convolution) -> Floats:
         columns = convolution.columns[:, :BLOCK]
         first_block = tables[COLUMNS_AT:COMPRESS].reshape(MAX_COLUMNS, BLOCK)
         first_block[: len(columns), : columns.shape[1]] = columns
+    return tables
+
+
+def node_weights(weights: Floats, blocks: int) -> Floats:
+    """Return the weights from the nodes of the `blocks` before a block, oldest first, to its own."""
+    nearest = GAP + 1 + BLOCK * np.arange(blocks)[::-1, None, None]
+    return weights[nearest + np.add.outer(NODES, NODES)].ravel()
+
+
+def tables_without_modes(convolution: Convolution, *rest: Floats) -> Floats:
+    """Return the tables of fixed size, followed by others."""
+    parts = near_tables(convolution), *rest
+    tables = np.concatenate(parts, out=aligned_empty(sum(map(len, parts))))
+    _fill_interpolation(tables)
     return tables
 
 

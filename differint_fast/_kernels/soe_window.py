@@ -17,14 +17,13 @@ from .soe_tables import (
     COMPRESS,
     EXPAND,
     GAP,
-    NODES,
     PER_MODE,
     RANK,
-    fill_interpolation,
-    near_tables,
+    node_weights,
+    tables_without_modes,
 )
 from .staging import row_stride, stage
-from .threads import ROUND_WORK, aligned_zeros, run_tickets
+from .threads import ROUND_WORK, run_tickets
 from .tickets import LAST_TICKET, NEXT_TICKET, increment
 from .tile import ADD, COLUMNS, CONTINUE, OVERWRITE, ROWS
 
@@ -81,7 +80,7 @@ def _slide(
         for row in range(count):
             oldest = row * in_stride + EDGE
             sums_at = (sums + row * out_stride, BLOCK)
-            steps = (0, BLOCK, BLOCK)
+            steps = (0, BLOCK, 0)
             multiply(
                 work,
                 (nodes, RANK),
@@ -105,7 +104,7 @@ def _slide(
                     weights_at,
                     blocks,
                     RANK,
-                    (0, depth, depth),
+                    (0, depth, 0),
                     mode,
                 )
             multiply(
@@ -116,12 +115,12 @@ def _slide(
                 (EXPAND, BLOCK),
                 blocks,
                 BLOCK,
-                (0, RANK, RANK),
+                (0, RANK, 0),
                 OVERWRITE,
             )
             for column in range(0, BLOCK, COLUMNS):
                 depth = edge - column
-                steps = (min(depth, COLUMNS), depth, depth)
+                steps = (min(depth, COLUMNS), depth, 0)
                 c_at, a_at = (sums_at[0] + column, BLOCK), (oldest - depth, BLOCK)
                 multiply(
                     work,
@@ -135,7 +134,7 @@ def _slide(
                     CONTINUE,
                 )
                 emit_near(
-                    work, (oldest + whole * BLOCK, BLOCK), sums_at, blocks, tables, column, False
+                    work, (oldest + whole * BLOCK, BLOCK), sums_at, blocks, tables, column, GAP
                 )
         scatter(target, (outer, series, done), (count, length), work, (sums, out_stride), scale[1])
 
@@ -149,11 +148,9 @@ class WindowPlan:
         weights = convolution.weights
         self.history = weights.size
         whole = (weights.size - GAP) // BLOCK - 1
-        lags = GAP + 1 + BLOCK * np.arange(whole)[::-1, None, None] + np.add.outer(NODES, NODES)
         edge = weights[GAP + 1 + whole * BLOCK :]
-        parts = near_tables(convolution), weights[lags].ravel(), edge, np.zeros(COLUMNS)
-        self.tables = np.concatenate(parts, out=aligned_zeros(sum(map(len, parts))))
-        fill_interpolation(self.tables)
+        rest = node_weights(weights, whole), edge, np.zeros(COLUMNS)
+        self.tables = tables_without_modes(convolution, *rest)
         self.nbytes = self.tables.nbytes
 
     def run(

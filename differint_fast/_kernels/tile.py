@@ -25,8 +25,9 @@ def _tile_product(rows: int, vectors: int) -> Any:
 
     It sums A[r, k] * B[k, v] into C[r, v] over k < depth, in order, for one tile. `c`, `a` and
     `b` are flat arrays, and each `_at` is (offset, row stride); a stride of -1 makes B Toeplitz.
-    `steps` is (first, last, depth). Outside first <= k < last, zeros of B are skipped, so that
-    a NaN in A cannot travel backwards in time or past the end of a window.
+    `steps` is (guarded, depth, diagonal). For k < guarded, zeros of B are skipped, so that a NaN
+    in A cannot pass the end of a window. With `diagonal`, COLUMNS more steps follow, through a
+    Toeplitz B's triangle; they skip its zeros, so that a NaN cannot travel back in time.
     """
     cells = [(row, part) for row in range(rows) for part in range(vectors)]
 
@@ -42,7 +43,7 @@ def _tile_product(rows: int, vectors: int) -> Any:
         mode: Any,
     ) -> None:
         builder = emit.builder
-        (c0, c_row), (a0, a_row), (b0, b_row), (first, last, depth) = (
+        (c0, c_row), (a0, a_row), (b0, b_row), (guarded, depth, diagonal) = (
             cgutils.unpack_tuple(builder, value) for value in (c_at, a_at, b_at, steps)
         )
         places = [emit.index(c0, (row, c_row), (part, LANES)) for row, part in cells]
@@ -53,20 +54,24 @@ def _tile_product(rows: int, vectors: int) -> Any:
                 for total, place in zip(sums, places, strict=True):
                     builder.store(builder.fadd(builder.load(total), emit.load(c, place)), total)
 
-        def accumulate(start: Any, stop: Any, multiply_add: Any) -> None:
+        def accumulate(start: Any, stop: Any, parts: range, masked: range) -> None:
             with emit.loop(start, stop) as k:
-                parts = [
-                    emit.load(b, emit.index(b0, (k, b_row), (p, LANES))) for p in range(vectors)
-                ]
+                weights = [emit.load(b, emit.index(b0, (k, b_row), (p, LANES))) for p in parts]
                 for row in range(rows):
                     x = emit.splat(emit.load(a, emit.index(a0, (row, a_row), (k, 1)), DOUBLE))
-                    for part, total in zip(parts, sums[row * vectors :], strict=False):
-                        builder.store(multiply_add(part, x, builder.load(total)), total)
+                    for part, weight in zip(parts, weights, strict=True):
+                        total = sums[row * vectors + part]
+                        multiply_add = emit.fma_nonzero if part in masked else emit.fma
+                        builder.store(multiply_add(weight, x, builder.load(total)), total)
 
         add_target_if(CONTINUE)
-        accumulate(0, first, emit.fma_nonzero)
-        accumulate(first, last, lambda *values: emit.call("fmuladd", *values))
-        accumulate(last, depth, emit.fma_nonzero)
+        accumulate(0, guarded, range(vectors), range(vectors))
+        accumulate(guarded, depth, range(vectors), range(0))
+        if vectors * LANES == COLUMNS:
+            with builder.if_then(builder.icmp_signed("!=", diagonal, INDEX(0))):
+                for part in range(vectors):
+                    start, stop = (emit.index(depth, (part + i, LANES)) for i in (0, 1))
+                    accumulate(start, stop, range(part, vectors), range(part, part + 1))
         add_target_if(ADD)
         for total, place in zip(sums, places, strict=True):
             emit.store(c, place, builder.load(total))

@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 
 from .codegen import LANES
-from .elementary import polynomial, power
+from .elementary import polynomial, power, split_exponent
 from .jit import BUFFER, COUNTERS, FLOAT, TABLE, TRIPLE, Array, Floats, helper, kernel
 from .modes import reciprocal_gamma
 from .simd import fma_nonzero, lane_sum, load, splat, store, where_less
@@ -105,9 +105,8 @@ def direct_history(x: Floats, rows: Floats, alpha: float, workers: int | None) -
     """Return what the intervals before the last add to each output; see the module for its form."""
     count, length = rows.shape
     out = np.zeros(rows.shape)
-    high = -round(alpha * 2**30) / 2**30
     widest = 0.25 / max(1.0, abs(alpha + 1) / 3)  # the series needs no more than its TERMS there
-    constants = alpha, high, -alpha - high, reciprocal_gamma(-alpha), widest, float(alpha > 0)
+    constants = alpha, *split_exponent(-alpha), reciprocal_gamma(-alpha), widest, float(alpha > 0)
     work = length * (PAIR_WORK + 8 * count)
     batch = max(1, 500_000 // work)
     padded = np.append(x, np.full(LANES, x[-1])), np.append(rows, np.zeros(LANES))

@@ -5,7 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from .._kernels.jit import BUFFER, FLOAT, Floats, kernel
-from .._kernels.modes import ModeGrid
+from .._kernels.modes import ModeGrid, reciprocal_gamma
+from .._kernels.power_series import fill_far, near_count
 from .base import Scheme
 
 
@@ -36,8 +37,15 @@ class GrunwaldLetnikov(Scheme):
     """First order, for any real alpha."""
 
     def weights(self, count: int) -> Floats:
-        out = np.empty(count)
-        _fill_weights(self.alpha, out)
+        alpha, out = self.alpha, np.empty(count)
+        near = near_count(alpha, count)
+        _fill_weights(alpha, out[:near])
+        if near < count:
+            # Gamma(k - alpha)/Gamma(k + 1), expanded about k - alpha/2, has only even terms.
+            second = (alpha + 1) * (alpha + 2) * alpha
+            fourth = second * (alpha + 3) * (alpha + 4) * (5 * alpha - 2)
+            terms = np.array([1, 0, second / 24, 0, fourth / 5760]) * reciprocal_gamma(-alpha)
+            fill_far(alpha, terms, near - alpha / 2, out[near:])
         return out
 
     def amplitudes(self, grid: ModeGrid) -> Floats:

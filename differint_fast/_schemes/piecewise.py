@@ -16,6 +16,7 @@ from numba import types
 
 from .._kernels.jit import BUFFER, FLOAT, INT, Floats, kernel
 from .._kernels.modes import ModeGrid, reciprocal_gamma
+from .._kernels.power_series import fill_far, near_count
 from .base import Scheme
 
 # Coefficients of 1, u, u**2, ..., where u runs from 0 at an interval's right end to 1 at its left.
@@ -23,6 +24,7 @@ Piece = Sequence[Fraction]
 
 LOWEST_ORDER = -150.0  # Gamma(2 - alpha) overflows soon after
 _TERMS = 128  # enough at the nearest interval for that order
+_FAR_TERMS = 9
 _CHUNK = 1 << 19  # weights between checks for Ctrl-C
 
 
@@ -109,14 +111,43 @@ class Basis:
                 moments[f, p] = _midpoint_moments(piece)
         return pieces, moments
 
+    @cached_property
+    def _far_moments(self) -> Floats:
+        """Return the integrals of each function times position**n / n!."""
+        moments = self._tables[1]
+        midpoints = np.arange(moments.shape[1]) - 0.5
+        return np.transpose(
+            [
+                sum(
+                    (-1) ** k
+                    / math.factorial(k)
+                    / math.factorial(n - k)
+                    * moments[..., k]
+                    @ midpoints ** (n - k)
+                    for k in range(n + 1)
+                )
+                for n in range(_FAR_TERMS)
+            ]
+        )
+
     def integrals(self, alpha: float, start: int, stop: int) -> Floats:
         """Return each function's weight in the outputs from `start` to `stop`."""
         out = np.zeros((len(self._functions), stop - start))
         norm, terms = reciprocal_gamma(2 - alpha), np.empty(_TERMS)
-        for done in range(0, stop - start, _CHUNK):
+        near = near_count(alpha, stop - start)
+        for done in range(0, near, _CHUNK):
             _integrate(
-                *self._tables, alpha, norm, start + done, out[:, done : done + _CHUNK], terms
+                *self._tables,
+                alpha,
+                norm,
+                start + done,
+                out[:, done : min(near, done + _CHUNK)],
+                terms,
             )
+        if near < stop - start:
+            rising = np.cumprod([reciprocal_gamma(-alpha), *(alpha + np.arange(1, _FAR_TERMS))])
+            for row, moments in zip(out, self._far_moments, strict=True):
+                fill_far(alpha, rising * moments, start + near, row[near:])
         return out
 
     def transform(self, rates: Floats) -> Floats:

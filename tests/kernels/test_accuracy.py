@@ -11,32 +11,16 @@ from differint_fast._dispatch import CROSSOVERS
 CONTRACT = 1e-13
 EDGES = [-2 + 1e-9, -1 - 1e-9, -1.0, -1 + 1e-9, -1e-9, 0.0, 1e-9, 1 - 1e-9, 1.0, 1 + 1e-9, 2 - 1e-9]
 ORDERS = [-1.6, -0.5, 0.3, 1.5]
-SIZES = [
-    3,
-    4,
-    7,
-    8,
-    9,
-    15,
-    16,
-    17,
-    28,
-    29,
-    63,
-    64,
-    65,
-    92,
-    93,
-    127,
-    128,
-    129,
-    255,
-    256,
-    257,
-    511,
-    512,
-]
+SIZES = [3, 4, 28, 29, 92, 93, *(2**k + d for k in range(3, 10) for d in (-1, 0, 1))]
 CAPUTO = [(d, a) for d in range(1, 6) for a in (0.01, 0.3, 0.99, 1.0, 1.01, 1.5, 1.99) if a <= d]
+
+
+def check_impulses(scheme, alpha, n, **options):
+    """Check each weight alone; and again as the start of a series long enough to use modes."""
+    check(scheme, alpha, np.eye(n), **options)
+    expected, size = reference.evaluate(scheme, alpha, np.eye(n), **options)
+    longer = OPERATORS[scheme](np.eye(n, 600), alpha, method="soe", **options)
+    assert_within(longer[:, : n - 1], expected[:, :-1], CONTRACT * size[:, :-1])
 
 
 def check(scheme, alpha, y, methods=METHODS, **options):
@@ -72,12 +56,12 @@ def test_sizes_around_each_crossover_and_panel(alpha):
 @pytest.mark.parametrize("alpha", EDGES + ORDERS)
 @pytest.mark.parametrize("scheme", ["gl", "gli", "rl"])
 def test_every_weight_alone(scheme, alpha):
-    check(scheme, alpha, np.eye(230))
+    check_impulses(scheme, alpha, 230)
 
 
 @pytest.mark.parametrize(("degree", "alpha"), CAPUTO)
 def test_every_caputo_weight_alone(degree, alpha):
-    check("caputo", alpha, np.eye(128), degree=degree)
+    check_impulses("caputo", alpha, 128, degree=degree)
     for n in (degree + 1, degree + 2, 2 * degree + 1, 65):
         check("caputo", alpha, noise(33, n), degree=degree)
 
@@ -111,14 +95,14 @@ def test_orders_without_modes(scheme, alpha):
 @pytest.mark.parametrize("alpha", ORDERS)
 @pytest.mark.parametrize("scheme", ["gl", "gli", "rl"])
 def test_signals_over_25_decades(scheme, alpha):
-    growth = np.logspace(0, 25, 512)
+    growth = np.logspace(0, 25, 700)
     check(scheme, alpha, np.stack((growth, growth[::-1])))
 
 
 @pytest.mark.parametrize("series", [2, 7, 8, 9, 31, 32, 65, 129])
 @pytest.mark.parametrize("order", ["C", "F"])
 def test_batches_around_each_tile(series, order):
-    for n in (5, 48, 49, 200, 300):
+    for n in (5, 48, 49, 200, 300, 513):
         for scheme in ("gl", "gli", "rl"):
             check(scheme, 0.3, np.asarray(noise(series, n), order=order))
 

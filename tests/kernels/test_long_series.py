@@ -9,7 +9,11 @@ from reference import mp
 from support import UNIFORM, assert_close, assert_within, noise
 
 import differint_fast as df
+from differint_fast._dispatch import soe_plan
 from differint_fast._kernels.modes import uniform_grid
+from differint_fast._schemes.caputo import Caputo
+from differint_fast._schemes.grunwald_letnikov import GrunwaldLetnikov
+from differint_fast._schemes.riemann_liouville import RiemannLiouville
 
 ORDERS = [
     -2 + 1e-12,
@@ -27,7 +31,7 @@ ORDERS = [
 
 
 def spread(n):
-    return np.unique(np.geomspace(10, n - 1, 25).astype(int))
+    return np.unique([*np.geomspace(10, n - 1, 25).astype(int), 4095, 4096, n - 1])
 
 
 def assert_entries(actual, at, entry):
@@ -52,7 +56,7 @@ def test_impulse_responses_to_a_million(alpha):
             assert_entries(response, at, lambda j, k=k, e=entry, o=options: e(alpha, j, k, **o))
 
 
-@pytest.mark.parametrize("alpha", [-3.3, -0.9, 0.1, 0.7, 2.5])
+@pytest.mark.parametrize("alpha", [-8.5, -8, -3.3, -0.9, 0.1, 0.7, 2.5, 7.9, 9.5])
 def test_gl_weights_do_not_drift(alpha):
     assert_entries(
         df.GLcoeffs(alpha, 10**6), spread(10**6), lambda k: reference.gl_weight(alpha, k)
@@ -60,9 +64,14 @@ def test_gl_weights_do_not_drift(alpha):
 
 
 @pytest.mark.parametrize("alpha", [0.5, 1.5])
-def test_caputo_weights_do_not_cancel(alpha):
-    from differint_fast._schemes.caputo import Caputo
+def test_rl_weights_and_columns_at_distant_lags(alpha):
+    scheme, at = RiemannLiouville(-5 * alpha), spread(10**5)
+    assert_entries(scheme.weights(10**5), at, lambda m: reference.rl_entry(-5 * alpha, m + 1, 1))
+    assert_entries(scheme.columns(0, 10**5)[0], at, lambda j: reference.rl_entry(-5 * alpha, j, 0))
 
+
+@pytest.mark.parametrize("alpha", [0.5, 1.5])
+def test_caputo_weights_do_not_cancel(alpha):
     scheme, at = Caputo(alpha, 5), spread(10**6)
     assert_entries(scheme.weights(10**6), at, lambda m: reference.caputo_entry(alpha, m + 9, 9, 5))
     expected = np.array([float(reference.caputo_entry(alpha, 10**6, k, 5)) for k in range(6)])
@@ -137,9 +146,6 @@ def test_extra_memory_is_bounded_with_out(kind):
 
 
 def test_state_never_lingers_in_subnormal_numbers():
-    from differint_fast._dispatch import soe_plan
-    from differint_fast._schemes.grunwald_letnikov import GrunwaldLetnikov
-
     plan = soe_plan(GrunwaldLetnikov(0.5), 2**22)
     state, y = np.zeros(plan.state_size), np.zeros((1, 1, 2**22))
     y[..., :100] = 1

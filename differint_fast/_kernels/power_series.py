@@ -1,0 +1,33 @@
+"""Distant weights from their asymptotic series, a vector at a time."""
+
+import numpy as np
+
+from .codegen import LANES
+from .elementary import polynomial, power, split_exponent
+from .jit import BUFFER, FLOAT, TABLE, Floats, kernel
+from .simd import load, store
+
+FAR_FROM = 4096  # nearer weights are too few to repay compiling this
+HIGHEST_ORDER = 8.0  # in magnitude; the few terms that schemes pass need lag >> alpha
+_LANE_OFFSETS = np.arange(float(LANES))
+
+
+@kernel(TABLE, FLOAT, FLOAT, FLOAT, TABLE, BUFFER)
+def _fill(
+    terms: Floats, first: float, high: float, low: float, offsets: Floats, out: Floats
+) -> None:
+    for i in range(0, out.size, LANES):
+        i = min(i, out.size - LANES)  # the last vector overlaps the one before
+        x = load(offsets, 0) + (first + i)
+        inverse = 1.0 / x
+        store(out, i, power(x, high, low) * inverse * polynomial(terms, inverse))
+
+
+def near_count(alpha: float, count: int) -> int:
+    """Return how many of `count` weights to leave to the scheme's own method."""
+    return FAR_FROM if count >= 2 * FAR_FROM and abs(alpha) <= HIGHEST_ORDER else count
+
+
+def fill_far(alpha: float, terms: Floats, first: float, out: Floats) -> None:
+    """Set out[i] = sum(terms[n] * x**(-alpha - 1 - n)), with x = first + i."""
+    _fill(terms[::-1].copy(), first, *split_exponent(-alpha), _LANE_OFFSETS, out)
