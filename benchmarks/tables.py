@@ -103,14 +103,17 @@ def _machine_row(r: Record) -> list[str]:
     ]
 
 
-def _cluster_row(r: Record) -> list[str]:
-    return [
-        _duration(r["seconds"]),
-        f"{r['samples'] / r['seconds'] / 1e6:.0f} million",
-        f"{r['peak'] / 1e6:.0f} MB",
-        f"{r['sent'] * r['chunk'] / r['samples']:,.0f}",
-        f"{r['spilled']:,.0f}",
-    ]
+def _cluster_rows(records: list[Record]) -> Iterable[list[str]]:
+    for r in of_kind(records, "cluster"):
+        chunks = r["samples"] // r["chunk"]
+        small = (r["sent"] - 8 * r["chunk"] * r["moved"]) / chunks
+        yield ["time", _duration(r["seconds"])]
+        yield ["throughput", f"{r['samples'] / r['seconds'] / 1e6:.0f} million samples a second"]
+        yield ["peak memory of a worker", f"{r['peak'] / 1e6:.0f} MB"]
+        yield ["spilled to disk", f"{r['spilled'] / 1e6:.0f} MB"]
+        yield ["states and ends passed between workers", f"{small:,.0f} bytes for each chunk"]
+        yield ["whole chunks that the scheduler chose to move", f"{r['moved']} of {chunks}"]
+        yield ["all traffic between workers", f"{r['sent'] / chunks:,.0f} bytes for each chunk"]
 
 
 def tables(records: list[Record], avx2: list[Record]) -> dict[str, str]:
@@ -163,9 +166,6 @@ def tables(records: list[Record], avx2: list[Record]) -> dict[str, str]:
                 for r in of_kind(records, "startup")
             ),
         ),
-        "cluster": _table(
-            "time | samples a second | peak memory of a worker | bytes between workers, for each chunk | bytes spilled",
-            map(_cluster_row, of_kind(records, "cluster")),
-        ),
+        "cluster": _table("figure | measured", _cluster_rows(records)),
         "avx2": _table(speed_ups, _ratios([r for r in avx2 if "least" in r])),
     }

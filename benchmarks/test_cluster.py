@@ -25,7 +25,10 @@ def test_a_billion_samples(measure):
             1 if sys.platform == "darwin" else 1024
         )
         spilled = dask_worker.data.cumulative_metrics.get(("disk-write", "bytes"), 0)
-        return peak, dask_worker.transfer_outgoing_bytes_total, spilled
+        sizes = [
+            size for sent in dask_worker.transfer_outgoing_log for size in sent["keys"].values()
+        ]
+        return peak, dask_worker.transfer_outgoing_bytes_total, spilled, sizes.count(8 * CHUNK)
 
     def run():
         settings = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "1GB"}
@@ -39,12 +42,8 @@ def test_a_billion_samples(measure):
             after = np.array(list(client.run(usage).values()))
         exact = 2 * np.sqrt((np.arange(1, ends.size + 1) * CHUNK - 1) / np.pi)
         assert np.all(abs(ends - exact) < 1e-13 * 2 * exact**2)
-        _, sent, spilled = (after - before).sum(0).tolist()
-        return {
-            "seconds": seconds,
-            "peak": int(after[:, 0].max()),
-            "sent": sent,
-            "spilled": spilled,
-        }
+        _, sent, spilled, moved = (after - before).sum(0).tolist()
+        peak = int(after[:, 0].max())
+        return {"seconds": seconds, "peak": peak, "sent": sent, "spilled": spilled, "moved": moved}
 
     measure("cluster", run, samples=SAMPLES, chunk=CHUNK)

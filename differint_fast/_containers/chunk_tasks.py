@@ -8,9 +8,10 @@ from .. import _dispatch
 from .._engine import real_parts, split_scale
 from .._inputs import as_clean
 from .._kernels import soe_state
-from .._kernels.convolution import Plan
+from .._kernels.convolution import Plan, Scale
 from .._kernels.jit import Array, Floats
-from .._kernels.soe_tables import BLOCK
+from .._kernels.soe import SoePlan
+from .._kernels.soe_tables import BLOCK, GAP
 from .._operations import Uniform
 
 
@@ -36,26 +37,42 @@ class Chunk:
         return self.start if self.start >= BLOCK else 0
 
     def _rows(self, pieces: list[Array]) -> Array:
-        joined = np.moveaxis(
-            np.concatenate([as_clean(piece) for piece in pieces], self.axis), self.axis, -1
-        )
-        return joined.reshape(-1, joined.shape[-1])
+        clean = [as_clean(piece) for piece in pieces]
+        joined = np.concatenate(clean, self.axis) if len(clean) > 1 else clean[0]
+        return np.moveaxis(joined, self.axis, -1).reshape(-1, joined.shape[self.axis])
 
-    def summarise(self, pieces: list[Array]) -> Floats:
-        """Return the chunk's own share of the state at its end."""
-        scheme = self.operation.scheme
-        plan = _dispatch.soe_plan(scheme, self.total)
-        before, _ = split_scale(scheme.alpha, self.operation.dx, self.total)
-        span = self.origin, self.first, self.total
-        parts = real_parts(self._rows(pieces))
+    @property
+    def _plan(self) -> SoePlan:
+        return _dispatch.soe_plan(self.operation.scheme, self.total)
+
+    @property
+    def _scale(self) -> Scale:
+        return split_scale(self.operation.scheme.alpha, self.operation.dx, self.total)
+
+    def _summary(self, parts: tuple[Array, ...], origin: int, first: int, stop: int) -> Floats:
+        span, scale = (origin, first, self.total), self._scale[0]
         return np.concatenate(
-            [soe_state.summarise(plan, rows, span, self.stop, before) for rows in parts]
+            [soe_state.summarise(self._plan, rows, span, stop, scale) for rows in parts]
         )
 
-    def carry(self, state: Floats, summary: Floats) -> Floats:
-        """Return the state at the chunk's end, from the state at its start."""
-        plan = _dispatch.soe_plan(self.operation.scheme, self.total)
-        return soe_state.advance(plan, state, self.stop - self.start, summary)
+    def summarise(self, chunk: Array) -> Floats:
+        """Return the share of the state at the chunk's end that needs no neighbour.
+
+        With one input, the task runs where the chunk is.
+        """
+        return self._summary(real_parts(self._rows([chunk])), self.start, self.start + 1, self.stop)
+
+    def carry(self, summary: Floats, seam: list[Array], state: Floats | None = None) -> Floats:
+        """Return the state at the chunk's end. `seam` runs from `origin` to just inside the chunk."""
+        plan, parts = self._plan, real_parts(self._rows(seam))
+        if state is None:
+            state = np.concatenate(
+                [soe_state.boundary_state(plan, rows, self._scale[0]) for rows in parts]
+            )
+        past_seam = min(self.stop, self.start + 1 + GAP)
+        rest = self._summary(parts, self.origin, max(0, self.first - GAP), past_seam)
+        gain = soe_state.advance(plan, rest, self.stop - past_seam, summary)
+        return soe_state.advance(plan, state, self.stop - max(self.first, BLOCK), gain)
 
     def finish(self, kernel: str, pieces: list[Array], state: Floats | None = None) -> Array:
         """Return the chunk's outputs."""
@@ -67,10 +84,10 @@ class Chunk:
         if result.size:
             weights = _dispatch.weight_count(operation.scheme, self.total, operation.window)
             if kernel == "soe" and weights == self.total:
-                plan: Plan = _dispatch.soe_plan(operation.scheme, self.total)
+                plan: Plan = self._plan
             else:
                 plan = _dispatch.plan_for(kernel, operation.scheme, weights, self.total)
-            scale = split_scale(operation.scheme.alpha, operation.dx, self.total)
+            scale = self._scale
             sources = real_parts(rows)
             states = (
                 [None] * len(sources) if state is None else state.reshape(len(sources), -1).copy()

@@ -8,9 +8,10 @@ lets each chunk finish, and leave memory, as soon as those before it are summari
 import math
 import pickle
 from bisect import bisect_left, bisect_right
+from collections.abc import Callable
 from copy import copy
 from functools import partial
-from itertools import accumulate, product
+from itertools import accumulate, pairwise
 from typing import Any
 
 import dask.array as da
@@ -25,6 +26,8 @@ from .._kernels.soe_tables import BLOCK
 from .._operations import Operation, Uniform
 from .chunk_tasks import Chunk, cut
 
+Key = tuple[Any, ...]
+
 
 def _route(operation: Uniform, total: int) -> tuple[str, int, bool] | None:
     """Return the kernel, the history that a chunk needs and whether it needs a state; or None."""
@@ -38,43 +41,53 @@ def _route(operation: Uniform, total: int) -> tuple[str, int, bool] | None:
     return None
 
 
-def _chunked_graph(
-    operation: Uniform, y: Any, axis: int, name: str, route: tuple[str, int, bool]
-) -> dict[Any, Any]:
+def _series_tasks(
+    operation: Uniform,
+    route: tuple[str, int, bool],
+    axis: int,
+    lengths: tuple[int, ...],
+    key: Callable[[str, int], Key],
+) -> dict[Key, Any]:
+    """Return the tasks for one line of chunks along time."""
     kernel, history, has_state = route
-    bounds = [0, *accumulate(y.chunks[axis])]
+    bounds = [0, *accumulate(lengths)]
     total = bounds[-1]
-    token = name.rpartition("-")[2]
-    graph: dict[Any, Any] = {}
-    for index in product(
-        *(range(1 if a == axis else count) for a, count in enumerate(y.numblocks))
-    ):
+    tasks: dict[Key, Any] = {}
 
-        def key(layer: str, position: int, index: tuple[int, ...] = index) -> tuple[Any, ...]:
-            return (layer, *index[:axis], position, *index[axis + 1 :])
+    def end_of(layer: str, i: int) -> Key:
+        part = slice(-history, None) if layer == "tail" else slice(LOOKAHEAD)
+        tasks[key(layer, i)] = partial(cut, axis, part), key("input", i)
+        return key(layer, i)
 
-        state: list[Any] = []
-        for i, (start, stop) in enumerate(zip(bounds, bounds[1:], strict=False)):
-            first = max(0, min(i, bisect_right(bounds, start - history) - 1))
-            last = min(len(bounds) - 1, bisect_left(bounds, stop + LOOKAHEAD))
-            pieces = [key(y.name, i)]
-            for other in range(i - 1, first - 1, -1):
-                pieces.insert(0, key(f"tail-{token}", other))
-                graph[pieces[0]] = partial(cut, axis, slice(-history, None)), key(y.name, other)
-            for other in range(i + 1, last):
-                pieces.append(key(f"head-{token}", other))
-                graph[pieces[-1]] = partial(cut, axis, slice(LOOKAHEAD)), key(y.name, other)
-            origin = start if first == i else max(bounds[first], bounds[first + 1] - history)
-            chunk = Chunk(operation, axis, origin, start, stop, total)
-            graph[key(name, i)] = partial(chunk.finish, kernel), pieces, *state
-            if has_state and BLOCK <= stop < total and start < stop:
-                end = key(f"summary-{token}", i)
-                graph[end] = chunk.summarise, pieces
-                if state:
-                    graph[key(f"state-{token}", i)] = chunk.carry, *state, end
-                    end = key(f"state-{token}", i)
-                state = [end]
-    return graph
+    state: list[Key] = []
+    for i, (start, stop) in enumerate(pairwise(bounds)):
+        first = max(0, min(i, bisect_right(bounds, start - history) - 1))
+        last = min(len(lengths), bisect_left(bounds, stop + LOOKAHEAD))
+        before = [end_of("tail", other) for other in range(first, i)]
+        after = [end_of("head", other) for other in range(i + 1, last)]
+        origin = max(bounds[first], bounds[first + 1] - history) if before else start
+        chunk = Chunk(operation, axis, origin, start, stop, total)
+        pieces = [*before, key("input", i), *after]
+        tasks[key("output", i)] = partial(chunk.finish, kernel), pieces, *state
+        if has_state and BLOCK <= stop < total and start < stop:
+            tasks[key("summary", i)] = chunk.summarise, key("input", i)
+            seam = [*before, end_of("head", i)]
+            tasks[key("state", i)] = chunk.carry, key("summary", i), seam, *state
+            state = [key("state", i)]
+    return tasks
+
+
+def _chunked(operation: Uniform, route: tuple[str, int, bool], y: Any, axis: int, name: str) -> Any:
+    names = {layer: f"{layer}-{name}" for layer in ("head", "tail", "summary", "state")}
+    names.update(input=y.name, output=name)
+
+    def key(index: tuple[int, ...], layer: str, i: int) -> Key:
+        return (names[layer], *index[:axis], i, *index[axis:])
+
+    tasks: dict[Key, Any] = {}
+    for index in np.ndindex(*y.numblocks[:axis], *y.numblocks[axis + 1 :]):
+        tasks.update(_series_tasks(operation, route, axis, y.chunks[axis], partial(key, index)))
+    return HighLevelGraph.from_collections(name, tasks, dependencies=[y])
 
 
 def apply_to_dask(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
@@ -98,9 +111,7 @@ def apply_to_dask(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
     if isinstance(operation, Uniform) and y.numblocks[axis] > 1 and total and 0 not in y.shape:
         route = _route(operation, total)
         if route:
-            layer = _chunked_graph(operation, y, axis, name, route)
-            graph = HighLevelGraph.from_collections(name, layer, dependencies=[y])
-            return da.Array(graph, name, y.chunks, meta=meta)
+            return da.Array(_chunked(operation, route, y, axis, name), name, y.chunks, meta=meta)
     joined = y.rechunk({axis: -1}) if y.numblocks[axis] > 1 else y
     whole = joined.map_blocks(partial(operation.apply, axis=axis), name=name, meta=meta)
     return whole.rechunk({axis: y.chunks[axis]}) if y.numblocks[axis] > 1 else whole

@@ -33,9 +33,9 @@ def _summarise(
     """Blocks are laid backwards from `stop`; zeros fill the first of them."""
     origin, start, total = span
     modes, skip = sizes
-    limits = (origin, max(skip, start - GAP), stop - GAP, total)
+    limits = (origin, max(skip, start), stop - GAP, total)
     nodes, gains = WIDTH + ROW_SLACK, WIDTH + ROW_SLACK + WIDTH // BLOCK * RANK
-    all_blocks = (stop - start + BLOCK - 1) // BLOCK
+    all_blocks = (stop - GAP - start + BLOCK - 1) // BLOCK
     for series in range(source.shape[1]):
         for block in range(0, all_blocks, WIDTH // BLOCK):
             blocks = min(WIDTH // BLOCK, all_blocks - block)
@@ -59,20 +59,21 @@ def advance(plan: SoePlan, state: Floats, distance: int, gain: Floats) -> Floats
 
 
 def summarise(plan: SoePlan, rows: Array, span: Span, stop: int, scale: float) -> Floats:
-    """Return what a piece adds to the state at `stop`, which must be past the first block.
+    """Return what the samples from the span's start to `stop - GAP` give to the state at `stop`.
 
-    `rows` is (series, time), and holds the plan's history before the piece.
+    `rows` is (series, time), and holds one more sample on each side, for a stencil.
     """
     state = np.zeros((len(rows), 2, plan.modes))
-    modes, skip, column_count = plan.modes, plan.skip, plan.column_count
-    arguments = span, stop, scale, plan.tables, plan.stencil, (modes, skip), state.reshape(-1)
-    _summarise[rows.dtype.char](rows[None], *arguments, scratch())
-    if span[1] or not column_count:
-        return state
-    boundary = np.zeros_like(state)
+    sizes = plan.modes, plan.skip
+    arguments = span, stop, scale, plan.tables, plan.stencil, sizes, state.reshape(-1), scratch()
+    _summarise[rows.dtype.char](rows[None], *arguments)
+    return state
+
+
+def boundary_state(plan: SoePlan, rows: Array, scale: float) -> Floats:
+    """Return what the samples with columns of their own give to the state at BLOCK."""
+    state = np.zeros((len(rows), 2, plan.modes))
     with np.errstate(all="ignore"):
-        for k in range(column_count):
-            boundary[:, 0] += (
-                rows[:, k, None].astype(float) * scale * per_mode(plan.tables)[ENTRY + k]
-            )
-    return advance(plan, boundary, stop - BLOCK, state)
+        for k in range(plan.column_count):
+            state[:, 0] += rows[:, k, None].astype(float) * scale * per_mode(plan.tables)[ENTRY + k]
+    return state
