@@ -124,8 +124,10 @@ def tables(records: list[Record], avx2: list[Record]) -> dict[str, str]:
     measured = {key: crossover(records, *key) for key in CROSSOVERS}
     speed_ups = "case | ours | against | speed-up | by medians | target"
     return {
-        "setup": f"{cpu['brand_raw']} (family {cpu.get('family')}, model {cpu.get('model')}), {os.cpu_count()} cores, "
-        f"vectors of {LANES} doubles, {platform.system()}. Python {platform.python_version()}, {versions}.",
+        "setup": f"{cpu['brand_raw']} (family {cpu.get('family')}, model {cpu.get('model')}), "
+        f"{os.cpu_count()} cores, "
+        f"vectors of {LANES} doubles, {platform.system()}. Python "
+        f"{platform.python_version()}, {versions}.",
         "speed": _table(speed_ups, _ratios([r for r in targets if not is_cost(r)])),
         "cost": _table(
             "case | ours | against | time ratio | by medians | target",

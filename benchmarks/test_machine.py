@@ -30,7 +30,7 @@ def multiply_add(x):
 
 
 def useful_work(method, n, window):
-    """Return multiply-adds for each sample; the FFT counts 2.5 L log2(L) flops for each of two transforms."""
+    """Return multiply-adds for each sample; the FFT is two transforms of 2.5 L log2(L) flops."""
     if method == "direct":
         return window or n / 2
     if method == "soe":

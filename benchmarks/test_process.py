@@ -18,7 +18,13 @@ import pytest
 import differint_fast as df
 
 BASELINE = "import numba\n@numba.njit(cache=True)\ndef f(x): return x + 1\nassert f(1.0) == 2\n"
-PRELUDE = "import time, numba, numpy as np, differint_fast as df\ny = np.ones(100)\nbegan = time.perf_counter()\n"
+PRELUDE = """
+import time, numba, numpy as np, differint_fast as df
+y = np.ones(100)
+def decay(t, y): return -y
+def solve(fun, **options): df.solve_fde(fun, (0, 1), 1, 0.5, dt=0.1, **options)
+began = time.perf_counter()
+"""
 FIRST_CALLS = {
     "`GL`, `grunwald_letnikov`": "df.GL(0.5, y)",
     "`GLI`, `improved_grunwald_letnikov`": "df.GLI(0.5, y)",
@@ -39,10 +45,11 @@ FIRST_CALLS = {
     "`poch`": "df.poch(0.5, 3)",
     "`mittag_leffler`, `MittagLeffler`": "df.mittag_leffler([0.1, -5], 1)",
     "`Stream`": "df.Stream(0.5).push(1.0)",
-    "`solve_fde`, explicit; `PCsolver`": "df.solve_fde(lambda t, y: -y, (0, 1), 1, 0.5, dt=0.1)",
-    "`solve_fde`, implicit": "df.solve_fde(lambda t, y: -y, (0, 1), 1, 0.5, dt=0.1, method='trapezoidal')",
-    "`solve_fde`, with compiling a jitted `fun`": "df.solve_fde(numba.njit(lambda t, y: -y), (0, 1), 1, 0.5, dt=0.1)",
-    "all other names together": "df.Gamma(1j), df.Beta(1, 2), df.PCcoeffs(1.5, 1, 2), df.GLIinterpolat(1), "
+    "`solve_fde`, explicit; `PCsolver`": "solve(decay)",
+    "`solve_fde`, implicit": "solve(decay, method='trapezoidal')",
+    "`solve_fde`, with compiling a jitted `fun`": "solve(numba.njit(decay))",
+    "all other names together": "df.Gamma(1j), df.Beta(1, 2), df.PCcoeffs(1.5, 1, 2), "
+    "df.GLIinterpolat(1), "
     "df.choose_method(9, 1), df.checkValues(1, 0, 1, 9), df.functionCheck(y, 0, 1, 100), "
     "df.isInteger(1), df.isPositiveInteger(1)",
 }

@@ -3,18 +3,21 @@
 import math
 import sys
 import time
+from collections.abc import Callable
 
 import numba
 import numpy as np
 
 from . import GL, GLI, RL, __version__, choose_method
 from ._kernels.codegen import LANES
-from ._kernels.threads import default_workers
+from ._kernels.jit import Floats
+from ._kernels.soe import THREAD_SAMPLES
+from ._kernels.threads import thread_count
 
 ALPHA = 0.5
 _ROOT_PI = math.sqrt(math.pi)
 # The three functions of the differint paper, and their half-derivatives at 1.
-FUNCTIONS = {
+FUNCTIONS: dict[str, tuple[Callable[[Floats], Floats], float]] = {
     "sqrt(x)": (np.sqrt, _ROOT_PI / 2),
     "x^2 - 1": (lambda x: x**2 - 1, 5 / (3 * _ROOT_PI)),
     "exp(x)": (np.exp, math.e * math.erf(1) + 1 / _ROOT_PI),
@@ -23,18 +26,19 @@ FUNCTIONS = {
 
 def main() -> int:
     """Print the table, and return 1 if an error exceeds the schemes' first-order bound."""
-    threads = default_workers()
     print(f"differint_fast {__version__}, NumPy {np.__version__}, Numba {numba.__version__}")
     print(
-        f"Order {ALPHA} on [0, 1], at x = 1; vectors of {LANES} doubles. A first run compiles the kernels.\n"
+        f"Order {ALPHA} on [0, 1], at x = 1; vectors of {LANES} doubles. A first run compiles "
+        "the kernels.\n"
     )
     print(
-        f"{'function':9}{'scheme':7}{'points':>9}{'value':>17}{'error':>10}  {'kernel':8}{'threads':9}{'time':>11}"
+        f"{'function':9}{'scheme':7}{'points':>9}{'value':>17}{'error':>10}  "
+        f"{'kernel':8}{'threads':9}{'time':>11}"
     )
     passed = True
     for points in (120, 10**6):
         kernel = choose_method(points, ALPHA)
-        used = 1 if points == 120 else threads  # a short series does not repay waking a thread
+        threads = thread_count(None, points // THREAD_SAMPLES)
         for name, (function, exact) in FUNCTIONS.items():
             samples = function(np.linspace(0, 1, points))
             for scheme in (GL, GLI, RL):
@@ -47,7 +51,7 @@ def main() -> int:
                 passed &= bool(error < 1.5 / points)
                 print(
                     f"{name:9}{scheme.__name__:7}{points:>9}{value:>17.12f}{error:>10.1e}  "
-                    f"{kernel:8}{used:<9}{seconds * 1e3:>8.3f} ms"
+                    f"{kernel:8}{threads:<9}{seconds * 1e3:>8.3f} ms"
                 )
     print(
         "\nAll errors are within the schemes' bounds."

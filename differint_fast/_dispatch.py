@@ -46,7 +46,8 @@ def resolve(method: str, alpha: float, weights: int, samples: int, batch: int = 
     if method == "soe":
         if not has_modes(alpha):
             raise ValueError(
-                f"method='soe' needs -2 < alpha < 2, got alpha={alpha}; use 'auto', 'direct' or 'fft'"
+                f"method='soe' needs -2 < alpha < 2, got alpha={alpha}; use 'auto', "
+                "'direct' or 'fft'"
             )
         if alpha in (0, 1) or weights < min(samples, SHORTEST_WINDOW):  # there is no distant past
             return "direct"

@@ -18,7 +18,8 @@ _STIRLING_FROM = 12
 _STIRLING = [
     np.longdouble(top) / bottom
     for top, bottom in (
-        (-3617, 122400), (1, 156), (-691, 360360), (1, 1188), (-1, 1680), (1, 1260), (-1, 360), (1, 12),
+        (-3617, 122400), (1, 156), (-691, 360360), (1, 1188),
+        (-1, 1680), (1, 1260), (-1, 360), (1, 12),
     )
 ]  # fmt: skip
 _LONGEST_PRODUCT = 400  # any longer product of factors a unit apart overflows, or is zero
@@ -107,11 +108,14 @@ def pochhammer(a: complex, n: complex) -> complex:
         return float(_real_product(a, int(n.real)))
     if n == 0:
         return 1.0
+    if is_pole(n):  # a + n could round to a pole
+        reciprocal = (-1 if n.real % 2 else 1) * pochhammer(1 - a, -n)
+        return 1 / reciprocal if reciprocal else math.inf
     if is_pole(a):
         if not is_pole(a + n):
             return 0.0
         return (-1 if n.real % 2 else 1) * pochhammer(1 - a - n, n)  # the limit of two poles
-    if is_pole(a + n) and a + n - n == a:
+    if is_pole(a + n):
         return math.inf
     return _exponential(_log_rising(a, n), a, n)
 

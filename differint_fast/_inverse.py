@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._engine import step_factor, transform
+from ._engine import transform
 from ._kernels.jit import Array, Floats
 from ._kernels.substitution import substitute
 from ._operations import Operation, Uniform
 from ._rows import map_rows
+from ._scaling import step_factor
 from ._schemes.grunwald_letnikov import GrunwaldLetnikov
 
 BLOCKS_FROM = 1024  # windows this long are solved a window at a time, by the fast kernels

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from . import _dispatch
-from ._engine import step_factor, transform
-from ._inputs import axis_index, numeric_array, output_array
+from ._engine import transform
+from ._inputs.arrays import axis_index, numeric_array, output_array
 from ._kernels.jit import Array
+from ._scaling import step_factor
 from ._schemes.base import Scheme
 
 
@@ -17,6 +18,7 @@ class Operation(ABC):
     """An operator with all of its arguments but the data. It pickles, for Dask."""
 
     workers: int | None
+    data_name = "y"
 
     @abstractmethod
     def check(self, samples: int) -> None:
@@ -28,8 +30,8 @@ class Operation(ABC):
 
     def apply(self, y: Any, axis: Any, out: Any = None) -> Array:
         """Validate the data and return the result."""
-        source = numeric_array("y", y)
-        index = axis_index(axis, source.ndim)
+        source = numeric_array(self.data_name, y)
+        index = axis_index(self.data_name, axis, source.ndim)
         target = output_array(out, source)
         if target.flags.aligned:
             self.run(source, target, index, out is not None)

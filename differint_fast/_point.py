@@ -3,10 +3,12 @@
 import numpy as np
 
 from ._cache import tables
-from ._engine import differintegrate, real_parts, split_scale
+from ._engine import differintegrate
 from ._kernels.dot import dot
 from ._kernels.jit import Array, Floats
+from ._scaling import split_scale
 from ._schemes.base import Scheme
+from ._views import real_parts
 
 
 def _last_row(scheme: Scheme, samples: int) -> Floats:
@@ -23,6 +25,6 @@ def last_value(scheme: Scheme, samples: Array, dx: float) -> np.inexact:
         return differintegrate(scheme, recent, dx)[-1]
     row = tables.get((scheme.key, "row", samples.size), _last_row, scheme, samples.size)
     before, after = split_scale(scheme.alpha, dx, samples.size)
-    parts = (np.require(part, float, "CA") for part in real_parts(samples))
+    parts = (np.ascontiguousarray(part, float) for part in real_parts(samples))
     values = [dot(row, part if before == 1 else before * part) * after for part in parts]
     return samples.dtype.type(values[0] if len(values) == 1 else complex(*values))

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._engine import overlaps, real_parts, series_views
-from ._inputs import as_clean
+from ._inputs.arrays import as_clean
 from ._kernels.jit import Array, Floats
+from ._views import overlaps, real_parts, series_views
 
 GROUP = 1 << 20  # samples converted at a time, unless one series is longer
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ._dispatch import CROSSOVERS
-from ._inputs import grid_points
+from ._inputs.arrays import grid_points
 from ._kernels.jit import Array, Floats
 from ._kernels.modes import reciprocal_gamma
 from ._kernels.uneven_direct import direct_history
@@ -34,7 +34,8 @@ class Uneven(Operation):
             raise ValueError(f"give either x or dx, got both, with dx={uniform.dx}")
         if isinstance(scheme, Caputo) and scheme.degree != 1:
             raise ValueError(
-                f"x needs degree 1, and so alpha <= 1, got degree={scheme.degree} and alpha={scheme.alpha}"
+                f"x needs degree 1, and so alpha <= 1, got degree={scheme.degree} and "
+                f"alpha={scheme.alpha}"
             )
         if method == "fft":
             raise ValueError(
@@ -47,11 +48,13 @@ class Uneven(Operation):
         )
         if method == "soe" and not decaying:
             raise ValueError(
-                f"method='soe' with x needs -1 < alpha < 1, got alpha={scheme.alpha}; use 'auto' or 'direct'"
+                f"method='soe' with x needs -1 < alpha < 1, got alpha={scheme.alpha}; use "
+                "'auto' or 'direct'"
             )
         if method == "soe" and not resolvable:
             raise ValueError(
-                f"method='soe' needs steps of x above {1 / WIDEST_RANGE:g} of its span; use 'direct'"
+                f"method='soe' needs steps of x above {1 / WIDEST_RANGE:g} of its span; "
+                "use 'direct'"
             )
         if method == "auto":
             is_long = points.size > CROSSOVERS["direct", "soe", "uneven"]

@@ -1,6 +1,7 @@
 """The array API: differintegrals of sampled data along any axis."""
 
 import inspect
+import math
 from collections.abc import Callable
 from typing import Any, Literal, TypeVar, cast
 
@@ -8,9 +9,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _dispatch
 from ._containers import apply
-from ._inputs import METHODS, Default, integer, one_of, optional_count, positive_number, real_number
+from ._inputs.scalars import (
+    METHODS,
+    Default,
+    integer,
+    one_of,
+    optional_count,
+    positive_number,
+    real_number,
+)
 from ._inverse import Inverse
-from ._operations import Uniform
+from ._operations import Operation, Uniform
 from ._schemes.caputo import Caputo
 from ._schemes.grunwald_letnikov import GrunwaldLetnikov
 from ._schemes.improved_grunwald_letnikov import ImprovedGrunwaldLetnikov
@@ -38,7 +47,7 @@ axis : int or str
 method : {"auto", "direct", "fft", "soe"}
     The kernel; see `choose_method`. "soe" needs -2 < alpha < 2.
 workers : int, optional
-    The most threads to use, by default Numba's thread count. It never changes the result.
+    The most threads to use, up to Numba's thread count, the default. It changes no bit.
 out : ndarray, optional
     Where to write, with the result's shape and dtype. It may overlap the input.
 
@@ -139,9 +148,11 @@ def grunwald_letnikov_inverse(
     order = real_number("alpha", alpha)
     step, window, kernel, workers = _settings(dx, window, method, workers)
     full_memory = Uniform(GrunwaldLetnikov(-order), step, None, kernel, workers)
-    if window is None or window >= (GrunwaldLetnikov(order).reach or window + 1):
-        return apply(full_memory, z, axis, out)
-    return apply(Inverse(full_memory, window, workers), z, axis, out)
+    operation: Operation = full_memory
+    if window is not None and window < (GrunwaldLetnikov(order).reach or math.inf):
+        operation = Inverse(full_memory, window, workers)
+    operation.data_name = "z"
+    return apply(operation, z, axis, out)
 
 
 @_documented

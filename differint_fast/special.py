@@ -7,20 +7,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._gamma import gamma, pochhammer
-from ._inputs import as_clean, numeric_array, positive_number, real_number, result_dtype
+from ._inputs.arrays import as_clean, numeric_array, result_dtype
+from ._inputs.scalars import positive_number, real_number
 from ._kernels.jit import Array
 
 __all__ = ["mittag_leffler"]
 
 _MOST_TERMS = 100_000
+_LARGE_BETA = 8  # past it, pymittagleffler loses digits
 
 
 def _series_radius(alpha: float, beta: float) -> float:
-    """Return how far from 0 the terms of the series shrink from the start.
+    """Return how far from 0 the series is summed: as far as its terms barely cancel.
 
     pymittagleffler's error is absolute, so it has few digits there when 1/Gamma(beta) is small,
     and its closed forms divide by z.
     """
+    if beta > _LARGE_BETA:  # the terms grow at first, but by no more than a few thousand times
+        return float(np.float64(beta + 4 * math.sqrt(beta)) ** alpha)
     return max(0.5, 0.9 * pochhammer(beta, alpha).real) if beta > 1 else 0.5
 
 
@@ -52,6 +56,15 @@ def _contour(z: Array, alpha: float, beta: float) -> Array:
         evaluate = pymittagleffler.GarrappaMittagLeffler().evaluate
         return np.array([evaluate(point, alpha, beta) for point in z.tolist()], complex)
     return np.asarray(pymittagleffler.mittag_leffler(z, alpha, beta))
+
+
+def _beyond_series(z: Array, alpha: float, beta: float) -> Array:
+    """Raise beta from a small one by E(z; beta + alpha) = (E(z; beta) - 1/Gamma(beta)) / z."""
+    steps = min(math.ceil((beta - 4) / alpha), _MOST_TERMS) if beta > _LARGE_BETA else 0
+    values = _contour(z, alpha, beta - steps * alpha)
+    for step in range(steps, 0, -1):
+        values = (values - 1 / gamma(beta - step * alpha)) / z
+    return values
 
 
 def mittag_leffler(z: ArrayLike, alpha: float, beta: float = 1.0) -> Any:
@@ -89,9 +102,11 @@ def mittag_leffler(z: ArrayLike, alpha: float, beta: float = 1.0) -> Any:
         if near.any():
             values[near] = _series(points[near], alpha, beta)
         if far.any():
-            values[far] = _contour(points[far], alpha, beta)
+            values[far] = _beyond_series(points[far], alpha, beta)
         # On the positive axis the function grows without bound; the package overflows to NaN.
-        values[(points.imag == 0) & (points.real > 1) & ~np.isfinite(values)] = np.inf
+        values[
+            (points.imag == 0) & (points.real > np.float64(700) ** alpha) & ~np.isfinite(values)
+        ] = np.inf
         if alpha < 2:
             values[points == -np.inf] = 0
         result = values if given.dtype.kind == "c" else values.real

@@ -1,21 +1,23 @@
 """A differintegral fed one sample at a time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._dispatch import has_modes, plan_for, soe_plan
-from ._engine import SLAB, split_scale
-from ._inputs import integer, one_of, positive_number, real_array, real_number, require_memory
-from ._kernels import memory
+from ._engine import SLAB
+from ._inputs.arrays import real_array
+from ._inputs.scalars import integer, one_of, positive_number, real_number
+from ._kernels import soe_stream
+from ._kernels.allocation import aligned_zeros, require_memory
 from ._kernels.indirect import address_of
 from ._kernels.jit import Floats
 from ._kernels.soe import SoePlan
 from ._kernels.soe_tables import BLOCK, GAP
-from ._kernels.threads import aligned_zeros
+from ._scaling import split_scale
 from ._schemes.base import Scheme
 from ._schemes.caputo import CausalCaputo
 from ._schemes.grunwald_letnikov import GrunwaldLetnikov
@@ -26,7 +28,7 @@ from ._streaming.steps import AFTER, BEFORE, COUNT, HEADER, LIMIT
 
 __all__ = ["Stream"]
 
-_SCHEMES = {
+_SCHEMES: dict[str, Callable[[float], Scheme]] = {
     "grunwald_letnikov": GrunwaldLetnikov,
     "riemann_liouville": RiemannLiouville,
     "caputo": CausalCaputo,
@@ -82,7 +84,7 @@ class Stream:
         self._shape = tuple(integer("shape", size, 0) for size in sizes)  # type: ignore[union-attr]
         limit = min(integer("max_steps", max_steps, 1), steps.MOST_STEPS)
         plan = soe_plan(_SCHEMES[scheme](alpha), limit)
-        size, stride = math.prod(self._shape), memory.row_size(plan.modes)
+        size, stride = math.prod(self._shape), soe_stream.row_size(plan.modes)
         require_memory(8 * size * stride, f"a Stream of shape {self._shape}")
         self._tables = plan.tables
         self._buffer = aligned_zeros(HEADER + size * stride)
@@ -90,7 +92,7 @@ class Stream:
         header[[LIMIT, steps.ALPHA, steps.DX, steps.SCHEME]] = limit, alpha, dx, kind
         header[[BEFORE, AFTER]] = split_scale(alpha, dx, limit)
         header[[steps.MODES, steps.BOUNDARY]] = plan.modes, plan.column_count
-        header[[steps.SIZE, steps.STRIDE, steps.FOLD]] = size, stride, address_of(memory.fold)
+        header[[steps.SIZE, steps.STRIDE, steps.FOLD]] = size, stride, address_of(soe_stream.fold)
 
     @property
     def _numba_type_(self) -> Any:
@@ -143,7 +145,7 @@ class Stream:
         """Return what the samples so far give to the next output. Nothing changes."""
         if not self._shape:
             return float(steps.recall.py_func(self._buffer, 0))
-        pending = self._rows[:, memory.PENDING + self.count % BLOCK]
+        pending = self._rows[:, soe_stream.PENDING + self.count % BLOCK]
         return (pending * self._buffer[AFTER]).reshape(self._shape)
 
     def push(self, sample: ArrayLike) -> Any:
@@ -169,7 +171,8 @@ class Stream:
             return np.empty((0, *self._shape))
         if not values.ndim or values.shape[1:] != self._shape:
             raise ValueError(
-                f"samples must be stacked along axis 0, each with the stream's shape, {self._shape}; "
+                "samples must be stacked along axis 0, each with the stream's shape, "
+                f"{self._shape}; "
                 f"got shape {values.shape}"
             )
         self._require_room(len(values))
@@ -206,7 +209,7 @@ class Stream:
         scheme, rows = self._scheme, self._rows
         plan = plan_for("direct", scheme, scheme.reach, len(series)) if scheme.reach else self._plan
         origin, scale = self.count - lead, (self._buffer[BEFORE], self._buffer[AFTER])
-        modes = slice(memory.STATE, memory.STATE + plan.state_size)
+        modes = slice(soe_stream.STATE, soe_stream.STATE + plan.state_size)
         state = rows[:, modes].flatten()
         length = max(1, SLAB // (BLOCK * len(rows))) * BLOCK
         for first in range(lead, len(series), length):
@@ -215,8 +218,8 @@ class Stream:
                 series.T[None], outputs[first : first + length].T[None], span, scale, state, None
             )
         rows[:, modes] = state.reshape(len(rows), plan.state_size)
-        rows[:, memory.SAMPLES + GAP : memory.FIRST_SAMPLE] = series[-BLOCK:].T * scale[0]
-        memory.fold(
+        rows[:, soe_stream.SAMPLES + GAP : soe_stream.FIRST_SAMPLE] = series[-BLOCK:].T * scale[0]
+        soe_stream.fold(
             self._buffer,
             (HEADER, rows.shape[1], len(rows)),
             self._tables,

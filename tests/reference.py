@@ -1,4 +1,4 @@
-"""Slow, plain implementations of every scheme, in high precision. They share no code with the package."""
+"""Slow, plain forms of every scheme, in high precision. They share no code with the package."""
 
 from functools import cache, lru_cache
 from math import ceil
@@ -132,7 +132,7 @@ def gli_stencil(alpha, n):
 
 
 def evaluate(scheme, alpha, y, *, dx=1.0, window=None, degree=None):
-    """Return the scheme along the last axis, and sum(|w| * |y|), which scales the accuracy contract."""
+    """Return the scheme along the last axis, and the accuracy contract's sum(|w| * |y|)."""
     y = np.asarray(y, WIDE)
     n = y.shape[-1]
     size = abs(y)

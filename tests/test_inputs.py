@@ -178,7 +178,7 @@ def test_too_few_samples(method):
     ids=repr,
 )
 def test_bad_data(call, y):
-    with pytest.raises((TypeError, ValueError), match=r"^y must"):
+    with pytest.raises((TypeError, ValueError), match=r"^[yz] must"):
         call(y, 0.5)
 
 

@@ -119,7 +119,7 @@ def test_no_writable_cache_directory(tmp_path, copied_package):
 
 def test_changed_helpers_and_damaged_files_never_run(tmp_path, copied_package):
     def run():
-        code = "import differint_fast as df; print(df.RLcoeffs(2, 1, -1), df.GLpoint(-1.5, [1.0] * 64, 0, 63))"
+        code = "import differint_fast as df; print(df.GLpoint(-1.5, [1.0] * 64, 0, 63))"
         return run_python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).split()
 
     first = run()
@@ -130,7 +130,7 @@ def test_changed_helpers_and_damaged_files_never_run(tmp_path, copied_package):
     helper.write_text(
         helper.read_text().replace('(operator.add, "fadd")', '(operator.add, "fsub")')
     )
-    assert run()[1] != first[1]
+    assert run() != first
 
 
 def test_importing_compiles_nothing_and_a_call_only_what_it_needs(tmp_path):
@@ -140,7 +140,7 @@ def test_importing_compiles_nothing_and_a_call_only_what_it_needs(tmp_path):
 
         def compiled(recorder):
             functions = {e.data["dispatcher"].py_func for _, e in recorder.buffer}
-            return sorted(f.__name__ for f in functions if f.__module__.startswith("differint_fast"))
+            return sorted(f.__name__ for f in functions if "differint_fast" in f.__module__)
 
         with event.install_recorder("numba:compile") as recorder:
             import differint_fast as df

@@ -55,6 +55,7 @@ def test_poles_and_overflow_give_infinity():
         (-5, 0.5),
         (0.5, 2.5),
         (3.5, -2),
+        (1e-20, -1),
         (1e15, 0.5),
         (500.0, 3.3),
         (1 + 2j, 5),
@@ -96,6 +97,15 @@ def test_mittag_leffler_against_its_series(alpha, beta):
 def test_mittag_leffler_next_to_zero_for_a_large_beta():
     for z in (0.6, -2, 5, 3j):
         assert df.mittag_leffler(z, 0.8, 25) == close(reference.mittag_leffler(z, 0.8, 25), 1e-14)
+
+
+@pytest.mark.parametrize("alpha", [0.8, 2, 3.5])
+@pytest.mark.parametrize("beta", [9, 16, 25])
+def test_mittag_leffler_on_both_sides_of_the_series_radius(alpha, beta):
+    for z in np.outer(beta**alpha * np.array([1, 1.5, 2, 3]) ** alpha, [1, -1, 1j]).flat:
+        assert df.mittag_leffler(z, alpha, beta) == close(
+            reference.mittag_leffler(z, alpha, beta), 1e-11
+        )
 
 
 def test_differints_mittag_leffler_faults():

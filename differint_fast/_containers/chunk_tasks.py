@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _dispatch
-from .._engine import real_parts, split_scale
-from .._inputs import as_clean
+from .._inputs.arrays import as_clean
 from .._kernels import soe_state
 from .._kernels.convolution import Plan, Scale
 from .._kernels.jit import Array, Floats
 from .._kernels.soe import SoePlan
 from .._kernels.soe_tables import BLOCK, GAP
 from .._operations import Uniform
+from .._scaling import split_scale
+from .._views import real_parts
 
 
 def cut(axis: int, part: slice, chunk: Array) -> Array:
@@ -22,7 +23,7 @@ def cut(axis: int, part: slice, chunk: Array) -> Array:
 
 @dataclass
 class Chunk:
-    """Outputs `start` to `stop` of `total`. Its methods take the samples from `origin` on, in pieces."""
+    """Outputs `start` to `stop` of `total`. Lists of pieces hold the samples from `origin` on."""
 
     operation: Uniform
     axis: int
@@ -63,7 +64,7 @@ class Chunk:
         return self._summary(real_parts(self._rows([chunk])), self.start, self.start + 1, self.stop)
 
     def carry(self, summary: Floats, seam: list[Array], state: Floats | None = None) -> Floats:
-        """Return the state at the chunk's end. `seam` runs from `origin` to just inside the chunk."""
+        """Return the state at the chunk's end. `seam` stops just inside the chunk."""
         plan, parts = self._plan, real_parts(self._rows(seam))
         if state is None:
             state = np.concatenate(

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import Default, numeric_array, result_dtype, shown
+from .._inputs.arrays import numeric_array, result_dtype
+from .._inputs.scalars import Default, shown
 from .._kernels.jit import Array
 from .._operations import Operation
 
@@ -27,7 +28,7 @@ def _frame_values(frame: Any) -> Array:
     dtypes = set(frame.dtypes)
     if len(dtypes) <= 1 and all(isinstance(d, np.dtype) and d.kind in "biufc" for d in dtypes):
         return np.asarray(frame.to_numpy())
-    columns = [_column_values(f"column {label!r} of y", column) for label, column in frame.items()]
+    columns = [_column_values(f"column {label!r}", column) for label, column in frame.items()]
     return np.array(columns, np.result_type(*{result_dtype(c.dtype) for c in columns})).T
 
 
@@ -42,7 +43,7 @@ def apply_to_pandas(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
     elif isinstance(axis, Default):
         axis = 0
     if y.ndim == 1:
-        values = _column_values("y" if y.name is None else f"y, the column {y.name!r},", y)
+        values = _column_values(operation.data_name if y.name is None else f"column {y.name!r}", y)
         result = pd.Series(operation.apply(values, axis, out), y.index, name=y.name, copy=False)
     else:
         result = pd.DataFrame(

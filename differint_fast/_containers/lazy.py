@@ -20,7 +20,7 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
 from .. import _dispatch
-from .._inputs import axis_index, require_numeric, result_dtype
+from .._inputs.arrays import axis_index, require_numeric, result_dtype
 from .._kernels.convolution import LOOKAHEAD
 from .._kernels.soe_tables import BLOCK
 from .._operations import Operation, Uniform
@@ -96,12 +96,13 @@ def apply_to_dask(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
         raise TypeError(
             "out must be None for a Dask array, whose result is lazy; use dask.array.store"
         )
-    require_numeric("y", y.dtype)
-    axis = axis_index(axis, y.ndim)
+    require_numeric(operation.data_name, y.dtype)
+    axis = axis_index(operation.data_name, axis, y.ndim)
     total = y.shape[axis]
     if math.isnan(total):
         raise ValueError(
-            "y must have known chunk sizes along the axis; call y.compute_chunk_sizes()"
+            f"{operation.data_name} must have known chunk sizes along the axis; call "
+            "compute_chunk_sizes()"
         )
     operation.check(total)
     operation = copy(operation)

@@ -42,7 +42,7 @@ def _convolve_across(
     origin, start, _ = span
     reach, delay, skip = lags
     column_count, column_length = column_shape
-    outers, outputs, all_series = target.shape
+    _, outputs, all_series = target.shape
     groups = (all_series + WIDTH - 1) // WIDTH
     pieces = (outputs + LENGTH - 1) // LENGTH
     while True:

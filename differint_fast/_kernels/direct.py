@@ -49,11 +49,11 @@ def _convolve(
     origin, start, total = span
     reach, skip, column_count, column_length = sizes
     height, width, in_stride, out_stride = tiling
-    outers, all_series, outputs = target.shape
+    _, all_series, outputs = target.shape
     groups = (all_series + height - 1) // height
     pieces = (outputs + width - 1) // width
     sums = height * in_stride
-    limits = (origin, skip if skip > origin else origin, start + outputs, total)
+    limits = (origin, skip, start + outputs, total)
     while True:
         ticket = increment(counters, NEXT_TICKET)
         if ticket >= counters[LAST_TICKET]:

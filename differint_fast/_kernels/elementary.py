@@ -69,7 +69,7 @@ def decayed(z: Vector) -> Vector:
 
 
 def split_exponent(exponent: float) -> tuple[float, float]:
-    """Return the two parts that `power` takes; the first has few enough bits to multiply exactly."""
+    """Return the two parts that `power` takes; the first is short enough to multiply exactly."""
     high = round(exponent * 2**30) / 2**30
     return high, exponent - high
 

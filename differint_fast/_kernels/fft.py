@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .convolution import NO_STENCIL, Convolution, Scale, Span
 from .jit import Array, Floats
-from .threads import default_workers, run_each
+from .threads import run_each, thread_count
 
 PART = 1 << 14  # the longest weights that are transformed whole
 MOST_PARTS = 16  # the products of spectra grow with its square
@@ -85,7 +85,7 @@ class FftPlan:
             for outer in range(0, outers, depth)
             for row in range(0, series, height)
         ]
-        threads = workers or default_workers()
+        threads = thread_count(workers, 2 * target.size // TASK_SAMPLES)
         inner = threads if len(tasks) < threads else 1
 
         def convolve(rows: tuple[slice, slice]) -> None:

@@ -72,7 +72,7 @@ def _sweep(
     threads = counters[THREADS]
     ahead = threads if run < pieces else 1
     state = shared_state if shared_state.size else work
-    limits = (origin, skip if skip > origin else origin, start + outputs, total)
+    limits = (origin, skip, start + outputs, total)
     while True:
         ticket = increment(counters, NEXT_TICKET)
         group, first_piece = ticket % (outers * groups), ticket // (outers * groups) * run
@@ -189,13 +189,10 @@ class SoePlan:
     def __init__(self, convolution: Convolution, tables: Floats, grid: ModeGrid | None) -> None:
         self.tables, self.grid, self.stencil = tables, grid, convolution.stencil
         self.modes = (tables.size - PER_MODE) // MODE_ROWS
+        self.state_size = 2 * self.modes
         self.skip, self.column_count = convolution.skip, len(convolution.columns)
         self.columns_at = COLUMNS_AT, BLOCK
         self.nbytes = tables.nbytes
-
-    @property
-    def state_size(self) -> int:
-        return 2 * self.modes
 
     def run(
         self,
@@ -237,5 +234,5 @@ class ShortPlan(SoePlan):
         between = node_weights(convolution.weights, blocks - 1)
         columns = convolution.columns[:, : blocks * BLOCK].ravel()
         super().__init__(convolution, tables_without_modes(convolution, between, columns), None)
-        self.modes = 0
+        self.modes = self.state_size = 0
         self.columns_at = PER_MODE + between.size, blocks * BLOCK

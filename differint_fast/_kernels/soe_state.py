@@ -6,6 +6,7 @@ is the state at its start, advanced over the piece, plus the piece's own summary
 
 import numpy as np
 
+from .allocation import scratch
 from .convolution import SPAN, STENCIL, Span, Stencil
 from .jit import BUFFER, FLOAT, INT, PAIR, TABLE, Array, Floats, array_kernel
 from .modes import LEVEL
@@ -13,7 +14,6 @@ from .soe import SoePlan
 from .soe_steps import absorb, carry
 from .soe_tables import BLOCK, ENTRY, FEED, GAP, RANK, per_mode
 from .staging import ROW_SLACK, stage
-from .threads import scratch
 
 WIDTH = 2048
 

@@ -9,10 +9,10 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from .allocation import aligned_empty, aligned_zeros
 from .convolution import MAX_COLUMNS, Convolution
 from .jit import Floats
 from .modes import LEVEL, ModeGrid
-from .threads import aligned_empty, aligned_zeros
 
 BLOCK = 64
 GAP = 28
@@ -100,7 +100,7 @@ def _with_near(tables: Floats, convolution: Convolution) -> Floats:
 
 
 def node_weights(weights: Floats, blocks: int) -> Floats:
-    """Return the weights from the nodes of the `blocks` before a block, oldest first, to its own."""
+    """Return the weights to a block's nodes from those of the `blocks` before, oldest first."""
     nearest = GAP + 1 + BLOCK * np.arange(blocks)[::-1, None, None]
     return weights[nearest + np.add.outer(NODES, NODES)].ravel()
 
@@ -114,7 +114,7 @@ def tables_without_modes(convolution: Convolution, *rest: Floats) -> Floats:
 
 
 def running_sum_tables(convolution: Convolution) -> Floats:
-    """Return tables for weights that are 1 past the first few: a plain sum, exact on integers."""
+    """Return tables for weights that are 1 past the first: a plain sum, exact on integers."""
     tables = near_tables(convolution, modes=RANK)
     tables[COMPRESS:EXPAND:RANK] = 1
     tables[EXPAND : EXPAND + BLOCK] = 1

@@ -10,7 +10,7 @@ ROW_SLACK = 16  # doubles that `stage` may overwrite after each row
 
 
 def row_stride(length: int) -> int:
-    """Return room for a staged row: whole cache lines, and an odd count, to spread over the sets."""
+    """Return room for a staged row: an odd number of cache lines, to spread over the sets."""
     return ((length + ROW_SLACK + 7) // 8 | 1) * 8
 
 
@@ -28,21 +28,23 @@ def stage(
     """Write the stencilled samples of some series to `work`, one row each.
 
     `rows` is (outer index, first series, count) and `times` is (first position, length).
-    `limits` is (origin, first, stop, total): positions outside first <= t < stop become zero.
+    `limits` is (origin, first, stop, total): positions outside first <= t < stop become zero,
+    as do those that the source, which starts at `origin`, cannot supply.
     """
     outer, series, count = rows
     begin, length = times
     origin, first, stop, total = limits
     offset, stride = at
+    before, centre, after = stencil
+    filtered = (before != 0.0) | (centre != 1.0) | (after != 0.0)
+    margin = 1 if filtered else 0
+    first = first if first > origin + margin else origin + margin
     low = first if first > begin else begin
     high = stop if stop < begin + length else begin + length
     if high <= low:
         low = high = begin
     lead, size = low - begin, high - low
-    before, centre, after = stencil
-    filtered = (before != 0.0) | (centre != 1.0) | (after != 0.0)
     if size > 0:
-        margin = 1 if filtered else 0
         at_end = high + margin > total
         corner = (outer, series, low - margin - origin)
         gather(

@@ -4,7 +4,6 @@ Kernels are serial and release the GIL; plain Python threads run them. Numba's t
 are never started, since one aborts on concurrent calls and another does not survive a fork.
 """
 
-import ctypes
 import os
 import sys
 import threading
@@ -13,53 +12,22 @@ from queue import SimpleQueue
 from typing import TypeVar
 
 import numba
-import numpy as np
 
-from .jit import Array, Floats
+from .allocation import scratch
+from .jit import Array
 from .tickets import ABANDONED, LAST_TICKET, NEXT_TICKET, THREADS, new_counters
 
 Item = TypeVar("Item")
 
-SCRATCH_SIZE = 1 << 17  # doubles
 THREAD_WORK = 2_000_000  # multiply-adds that repay waking a thread
 ROUND_WORK = 1 << 30  # multiply-adds on each thread between checks for Ctrl-C
 
 
-def default_workers() -> int:
+def _default_workers() -> int:
     """Return Numba's thread count. Asking Numba would start its threading layer."""
     if getattr(sys.modules.get("numba.np.ufunc.parallel"), "_is_initialized", False):
         return int(numba.get_num_threads())
     return int(numba.config.NUMBA_NUM_THREADS)
-
-
-def aligned_empty(size: int) -> Floats:
-    """Return an array that starts on a cache line."""
-    spare = np.empty(size + 7)
-    first = -ctypes.addressof(ctypes.c_char.from_buffer(spare.data)) % 64 // 8
-    return spare[first : first + size]
-
-
-def aligned_zeros(size: int) -> Floats:
-    """Return zeros that start on a cache line."""
-    zeros = aligned_empty(size)
-    zeros.fill(0)
-    return zeros
-
-
-class _PerThread(threading.local):
-    scratch: Floats | None = None
-
-
-_local = _PerThread()
-
-
-def scratch(size: int = 0) -> Floats:
-    """Return this thread's working memory, or a passing array if that is too small."""
-    if size > SCRATCH_SIZE:
-        return aligned_zeros(size)
-    if _local.scratch is None:
-        _local.scratch = aligned_zeros(SCRATCH_SIZE)
-    return _local.scratch
 
 
 class _Share:
@@ -135,7 +103,9 @@ def _together(work: Callable[[], None], abandon: Callable[[], None], workers: in
 
 def thread_count(workers: int | None, worthwhile: int) -> int:
     """Return how many threads to use for a job that could keep `worthwhile` of them busy."""
-    return min(worthwhile, workers or default_workers()) if worthwhile > 1 else 1
+    if worthwhile <= 1:
+        return 1
+    return int(min(worthwhile, workers or _default_workers(), numba.config.NUMBA_NUM_THREADS))
 
 
 def run_kernel(

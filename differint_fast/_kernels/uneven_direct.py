@@ -94,7 +94,7 @@ def _sum_history(
 
 
 def _midpoint_series(alpha: float) -> Floats:
-    """Return the even and odd series, in (step / distance to the midpoint)**2, of the two weights."""
+    """Return the weights' even and odd series, in (step / distance to the midpoint)**2."""
     n = np.arange(2 * TERMS)
     binomials = np.cumprod(np.concatenate(([1.0], -(alpha + n[1:]) / n[1:])))
     terms = binomials * np.where(n % 2, 0.5 ** (n + 1) / (n + 2), 0.5 ** (n + 1) / (n + 1))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import require_memory
+from .._kernels.allocation import require_memory
 from .._kernels.convolution import NO_STENCIL, Convolution, Stencil
 from .._kernels.jit import Floats
 from .._kernels.modes import ModeGrid
@@ -33,7 +33,7 @@ class Scheme(ABC):
         """Return the weights at lags 0 to count - 1."""
 
     def columns(self, start: int, stop: int) -> Floats:
-        """Return the (column_count, stop - start) weights of the leading samples in these outputs."""
+        """Return a row for each leading sample: its weights in these outputs."""
         return np.empty((0, stop - start))
 
     @abstractmethod

@@ -42,7 +42,8 @@ class Caputo(PiecewiseScheme):
     def __init__(self, alpha: float, degree: int | None = None) -> None:
         if not 0 < alpha < 2:
             raise ValueError(
-                f"alpha must be between 0 and 2, exclusive, for the Caputo derivative, got {alpha}; "
+                "alpha must be between 0 and 2, exclusive, for the Caputo derivative, "
+                f"got {alpha}; "
                 "for an integral, use riemann_liouville"
             )
         least = math.ceil(alpha)

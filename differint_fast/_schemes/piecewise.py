@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numba import types
@@ -33,8 +34,8 @@ def lagrange_piece(nodes: Sequence[int], node: int) -> Piece:
     piece = [Fraction(1)]
     for other in nodes:
         if other != node:
-            pairs = zip([0, *piece], [*piece, 0], strict=True)
-            piece = [Fraction(lower - other * same) / (node - other) for lower, same in pairs]
+            pairs = pairwise([Fraction(0), *piece, Fraction(0)])
+            piece = [(lower - other * same) / (node - other) for lower, same in pairs]
     return piece
 
 

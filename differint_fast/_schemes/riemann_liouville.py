@@ -24,7 +24,7 @@ class RiemannLiouville(PiecewiseScheme):
 
     def columns(self, start: int, stop: int) -> Floats:
         columns = super().columns(start, stop)
-        # An integral over no interval is 0. A derivative is unbounded there, and takes the diagonal.
+        # An integral over no interval is 0. A derivative is unbounded, and takes the diagonal.
         if start == 0 and self.alpha >= 0:
             columns[0, :1] = reciprocal_gamma(2 - self.alpha)
         return columns

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels.jit import Floats
-from .._kernels.memory import FIRST_SAMPLE, NODES, PENDING, SAMPLES, STATE
+from .._kernels.soe_stream import FIRST_SAMPLE, NODES, PENDING, SAMPLES, STATE
 
 VERSION = 1
 

@@ -3,7 +3,7 @@
 from numba import types
 
 from .._kernels.jit import BUFFER, FLOAT, TABLE, Floats, inline, kernel
-from .._kernels.memory import PENDING, fold_at, record
+from .._kernels.soe_stream import PENDING, fold_at, record
 from .._kernels.soe_tables import BLOCK, COLUMNS_AT, NEAR
 
 # The header. Counts, and the address of `fold`, are exact as floats up to MOST_STEPS.

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._inputs import Default, as_clean, integer, numeric_array, real_number, require_memory, shown
+from .._inputs.arrays import as_clean, numeric_array
+from .._inputs.scalars import Default, integer, real_number, shown
+from .._kernels.allocation import require_memory
 from .._kernels.jit import Array
 from ._errors import ArgumentError, checked
 from ._sampling import sample
@@ -79,14 +81,16 @@ def sampled(f_name: Function, start: float, end: float, num_points: Any) -> tupl
         values = as_clean(checked(numeric_array, "f_name", f_name))
         if values.ndim != 1 or values.size < 2:
             raise ArgumentError(
-                f"f_name must be a function, or at least 2 samples in one dimension; got shape {values.shape}"
+                "f_name must be a function, or at least 2 samples in one dimension; got shape "
+                f"{values.shape}"
             )
         if (
             type(num_points) is not Default
             and checked(integer, "num_points", num_points) != values.size
         ):
             raise ArgumentError(
-                f"num_points must be the number of samples, {values.size}, or be left out; got {num_points}"
+                f"num_points must be the number of samples, {values.size}, or be left out; got "
+                f"{num_points}"
             )
     return values, (end - start) / (values.size - 1)
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine import differintegrate
-from .._inputs import as_clean, numeric_array
+from .._inputs.arrays import as_clean, numeric_array
 from .._kernels.jit import Array
 from .._schemes.grunwald_letnikov import StrictGrunwaldLetnikov
 from ._differintegrals import scheme_of

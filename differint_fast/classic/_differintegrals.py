@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._engine import differintegrate
-from .._inputs import real_number
+from .._inputs.scalars import real_number
 from .._kernels.jit import Array
 from .._point import last_value
 from .._schemes.base import Scheme

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import as_clean, numeric_array
+from .._inputs.arrays import as_clean, numeric_array
 from .._kernels.jit import Array, Floats
 from ._errors import ArgumentError, checked
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._inputs import as_clean, numeric_array, positive_number, shown
+from .._inputs.arrays import as_clean, numeric_array
+from .._inputs.scalars import positive_number, shown
 from .._kernels.jit import Array
 from ..solvers import solve_fde
 from ._arguments import domain, point_count

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._gamma import beta, gamma, pochhammer
-from .._inputs import as_clean, integer, numeric_array, real_number
+from .._inputs.arrays import as_clean, numeric_array
+from .._inputs.scalars import integer, real_number
 from ..special import mittag_leffler
 from ._errors import checked
 

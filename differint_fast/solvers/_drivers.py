@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numba.core.dispatcher import Dispatcher
 
-from .._inputs import as_clean, numeric_array
+from .._inputs.arrays import as_clean, numeric_array
 from .._kernels.jit import FLOAT, INT, Array, Kernel, compile_function
 from ._workspace import (
     ARGUMENT,
@@ -73,9 +73,7 @@ def python_driver(
                 )
             elif (
                 type(returned) is np.ndarray and returned.shape == shape and returned.dtype is dtype
-            ):
-                value[:] = returned
-            elif (
+            ) or (
                 type(returned) in (list, tuple)
                 and len(returned) == shape[0]
                 and all(map(_is_float, returned))
@@ -167,24 +165,24 @@ def compiled_driver(
         return None
     if jac is not None and dtype.kind == "c":
         return None
-    full = [_with_defaults(f, args) for f in functions]
-    if len(full[0]) > len(args) and jac is not None or len(full[-1]) != len(full[0]):
+    if any(inspect.getfullargspec(f.py_func).varargs for f in functions):
         return None
+    filled = _with_defaults(fun, args)
+    if jac is not None and not (len(args) == len(filled) == len(_with_defaults(jac, args))):
+        return None  # their defaults could differ
     y, value = w.vectors[ARGUMENT].view(dtype), w.vectors[VALUE].view(dtype)
-    vector, kinds = numba.typeof(y), numba.typeof(full[0])
-    signatures = [
-        f.typingctx.resolve_function_type(numba.typeof(f), (FLOAT, vector, *kinds), {})
-        for f in functions
-    ]
-    if any(
-        s is None or len(s.args) != 2 + len(kinds) or inspect.getfullargspec(f.py_func).varargs
-        for s, f in zip(signatures, functions, strict=True)
-    ):
-        return None
+    vector, kinds = numba.typeof(y), numba.typeof(filled)
+    signatures: list[Any] = [None, None]
+    for i, function in enumerate(functions):
+        found = function.typingctx.resolve_function_type(
+            numba.typeof(function), (FLOAT, vector, *kinds), {}
+        )
+        if found is None or len(found.args) != 2 + len(kinds):
+            return None
+        signatures[i] = found.return_type(*found.args)
     if jac is not None:
         checked_value("jac", jac(w.scalars[TIME], y.copy(), *args), y.shape * 2, dtype)
-    plain = [s.return_type(*s.args) for s in signatures]
-    loop = _loop_for(vector, plain[0], None if jac is None else plain[1], kinds)
+    loop = _loop_for(vector, *signatures, kinds)
     return lambda wanted, calls: loop(
-        stepper.dispatcher, w, y, value, fun, jac, full[0], wanted, calls
+        stepper.dispatcher, w, y, value, fun, jac, filled, wanted, calls
     )

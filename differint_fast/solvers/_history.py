@@ -7,13 +7,12 @@ added directly to all later sums.
 import numpy as np
 
 from .._dispatch import soe_plan
-from .._inputs import require_memory
+from .._kernels.allocation import aligned_zeros, require_memory
 from .._kernels.codegen import LANES
 from .._kernels.jit import Array, Floats, inline
-from .._kernels.memory import PENDING, fold_at, record, row_size
 from .._kernels.simd import add_scaled
+from .._kernels.soe_stream import PENDING, fold_at, record, row_size
 from .._kernels.soe_tables import BLOCK
-from .._kernels.threads import aligned_zeros
 from .._schemes.rectangle import Rectangle
 from .._schemes.riemann_liouville import RiemannLiouville
 from ._problem import Problem
@@ -28,7 +27,7 @@ _ROW, _TABLES, _MODES = range(3)
 
 
 def histories(problem: Problem, rules: tuple[int, ...]) -> tuple[Array, Floats, Floats, Floats]:
-    """Return the layout, the memory and the tables, and each equation's newest weight in the last rule."""
+    """Return the layout, memory and tables, and each equation's newest weight in the last rule."""
     length = problem.steps + 1
     layout = np.zeros((len(_RULES), problem.orders.size, 3), np.int64)
     gains = np.empty(problem.orders.size)

@@ -1,4 +1,4 @@
-"""The arguments of `solve_fde`, validated. A complex system becomes a real one of twice the size."""
+"""The arguments of `solve_fde`, validated. A complex equation becomes two real ones."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import as_clean, numeric_array, positive_number, real_array, require_memory, shown
+from .._inputs.arrays import as_clean, numeric_array, real_array
+from .._inputs.scalars import positive_number, shown
+from .._kernels.allocation import require_memory
 from .._kernels.jit import Array, Floats
 
 MOST_STEPS = 2**53
@@ -54,7 +56,8 @@ def _time_grid(t_span: Any, dt: Any) -> tuple[float, float, int]:
     ratio, rounding = (end - start) / dt, math.ulp(max(abs(start), abs(end))) / dt
     if ratio > MOST_STEPS or rounding > 1:
         raise ValueError(
-            f"dt must be large enough to advance t across t_span={start, end}, got {dt}: {ratio:.3g} steps"
+            f"dt must be large enough to advance t across t_span={start, end}, got {dt}: "
+            f"{ratio:.3g} steps"
         )
     # A dt that divides the span but for rounding must not gain a step.
     slack = min(0.25, 2 * rounding + 1e-15 * ratio)
@@ -70,7 +73,7 @@ def _initial_values(y0: Any, derivatives: Any, alpha: Any) -> tuple[Floats, Arra
     orders = _finite("alpha", real_array("alpha", alpha))
     if (
         orders.shape not in ((), (1,), (first.size,))
-        or not (0 < orders).all()
+        or not (orders > 0).all()
         or orders.max() > 100
     ):
         raise ValueError(
@@ -86,7 +89,8 @@ def _initial_values(y0: Any, derivatives: Any, alpha: Any) -> tuple[Floats, Arra
     if rest.size < needed * first.size or (rest.size and rest.shape[1:] != (first.size,)):
         raise ValueError(
             f"order {orders.max()} needs initial_derivatives=[y'(t0), ...] with {needed} "
-            f"{'entry' if needed == 1 else 'entries'}, each shaped like y0, {first.shape}; got {shown(derivatives)}"
+            f"{'entry' if needed == 1 else 'entries'}, each shaped like y0, {first.shape}; got "
+            f"{shown(derivatives)}"
         )
     values = np.vstack(
         (first, _finite("initial_derivatives", rest.reshape(-1, first.size)[:needed]))

@@ -57,7 +57,7 @@ def ask_for_fun(w: Workspace) -> int:
 
 @inline
 def accept(w: Workspace) -> bool:
-    """Take the trial as this step's solution, store the outputs up to it, and say if it is the last."""
+    """Take the trial as this step's solution, store outputs, and say if it is the last."""
     step, stored, vectors = w.counts[STEP], w.counts[STORED], w.vectors
     while stored < len(w.results):
         back = step - (stored if w.counts[KEEPS_ALL] else w.positions[stored])

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._engine import step_factor
-from .._inputs import one_of, require_memory, shown
+from .._inputs.scalars import one_of, shown
+from .._kernels.allocation import require_memory
 from .._kernels.indirect import address_of
-from .._kernels.memory import fold
+from .._kernels.soe_stream import fold
+from .._scaling import step_factor
 from . import _workspace as ws
 from ._drivers import Driver, compiled_driver, python_driver
 from ._explicit import explicit_step
@@ -102,7 +103,8 @@ def _message(status: int, method: str, when: float) -> str:
         return "The solver reached the end of t_span."
     if status == ws.NO_CONVERGENCE:
         return (
-            f"Newton's method did not converge at t = {when:.9g}. Try a smaller dt, and check jac if "
+            f"Newton's method did not converge at t = {when:.9g}. Try a smaller dt, and "
+            "check jac if "
             "there is one; the solution may also blow up here."
         )
     problem = "grew unstably" if status == ws.UNSTABLE else "blew up, or fun was not finite,"

@@ -13,7 +13,7 @@ from .._kernels.jit import BUFFER, COUNTERS, FLOAT, INT, Array, Floats
 # What a stepper returns.
 WANTS_FUN, WANTS_JAC, DONE, NOT_FINITE, UNSTABLE, NO_CONVERGENCE = range(6)
 
-# Entries of `counts`. FOLD is the address of that kernel. Steppers number their own from OWN_COUNTS.
+# Entries of `counts`. FOLD is that kernel's address. Steppers add their own from OWN_COUNTS.
 STEP, STEPS, STORED, EVALUATIONS, KEEPS_ALL, TRAPEZOIDAL, HAS_JAC, PHASE, FOLD, OWN_COUNTS = range(
     10
 )

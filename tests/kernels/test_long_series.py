@@ -80,7 +80,7 @@ def test_caputo_weights_do_not_cancel(alpha):
 
 @pytest.mark.parametrize("alpha", [-2 + 1e-9, -1.0, -1 + 1e-9, -0.3])
 def test_no_drift_over_a_hundred_million_samples(alpha):
-    # On constant data every rounding error has the same sign. The sum is a weight of order alpha - 1.
+    # On constant data, rounding errors share a sign. The sum is a weight of order alpha - 1.
     n = 10**8
     result = df.grunwald_letnikov(np.broadcast_to(0.1, n), alpha)
     assert_entries(result, spread(n), lambda j: reference.gl_weight(mp.mpf(alpha) - 1, j) * 0.1)

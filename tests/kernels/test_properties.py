@@ -1,5 +1,6 @@
 """Seeded properties. CI runs them again with NUMBA_BOUNDSCHECK=1."""
 
+import dask.array as da
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -96,6 +97,19 @@ def test_a_stream_in_any_pieces_is_the_array_operator(alpha, lengths, shape):
     stream = df.Stream(alpha, scheme="riemann_liouville", shape=shape)
     outputs = [stream.extend(piece) for piece in np.split(y, np.cumsum(lengths, dtype=int))]
     assert_close(np.concatenate(outputs), df.riemann_liouville(y, alpha, axis=0), 1e-12)
+
+
+@given(
+    names,
+    st.sampled_from([-1.5, -1, 0, 0.5, 1]),
+    st.lists(st.integers(1, 200), min_size=2, max_size=5),
+)
+def test_any_dask_chunks_match_memory(name, alpha, chunks):
+    y, alpha = noise(sum(chunks) + 6), order_for(name, alpha)
+    result = UNIFORM[name](da.from_array(y, ((*chunks, 6),)), alpha).compute(
+        scheduler="synchronous"
+    )
+    assert_close(result, UNIFORM[name](y, alpha))
 
 
 @given(orders, sizes)

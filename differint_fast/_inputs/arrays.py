@@ -1,125 +1,34 @@
-"""Validation and conversion of what users pass, once, at the border."""
+"""Samples, their axis, their positions and `out`."""
 
 import math
 import numbers
-import os
-import reprlib
-from decimal import Decimal
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ._kernels.jit import Array, Floats
+from .._kernels.allocation import require_memory
+from .._kernels.jit import Array, Floats
+from .scalars import integer, shown
 
-METHODS = ("auto", "direct", "fft", "soe")
 FLOAT64 = np.dtype(np.float64)
-_RESULT_DTYPES = {
+_RESULT_DTYPES: dict[str, np.dtype[Any]] = {
     "f": np.dtype(np.float32),
     "F": np.dtype(np.complex64),
     "D": np.dtype(np.complex128),
     "G": np.dtype(np.complex128),
 }
-_REAL = numbers.Real, Decimal, np.bool_
-_SURELY_FITS = 1 << 28
 
 
-class Default(int):
-    """A default value that can be told from the same number passed on purpose."""
-
-
-def shown(value: object) -> str:
-    """Return a repr that is short enough for an error message."""
-    return reprlib.repr(value)
-
-
-def real_number(name: str, value: Any) -> float:
-    """Return a finite real number as a float."""
-    if type(value) is not float:
-        if not isinstance(value, (int, float)):
-            if isinstance(value, np.ndarray) and value.ndim == 0:
-                value = value[()]
-            if not isinstance(value, _REAL) or isinstance(value, np.timedelta64):
-                raise TypeError(f"{name} must be a real number, got {shown(value)}")
-        try:
-            value = float(value)
-        except OverflowError:
-            raise ValueError(f"{name} must fit in a float, got {shown(value)}") from None
-    if not math.isfinite(value):
-        raise ValueError(f"{name} must be finite, got {value}")
-    return value
-
-
-def positive_number(name: str, value: Any) -> float:
-    """Return a finite positive number as a float."""
-    number = real_number(name, value)
-    if number <= 0:
-        raise ValueError(f"{name} must be positive, got {shown(value)}")
-    return number
-
-
-def integer(name: str, value: Any, least: int | None = None) -> int:
-    """Return a whole number, such as 100 or 100.0, as an int."""
-    if type(value) not in (int, Default):
-        wanted = f"{name} must be an integer, got {shown(value)}"
-        if isinstance(value, bool | np.bool_):
-            raise TypeError(wanted)
-        try:
-            whole = real_number(name, value).is_integer()
-        except TypeError:
-            raise TypeError(wanted) from None
-        if not whole:
-            raise ValueError(wanted)
-        value = int(value)
-    if least is not None and value < least:
-        raise ValueError(f"{name} must be at least {least}, got {value}")
-    return value
-
-
-def optional_count(name: str, value: Any) -> int | None:
-    """Return a positive integer, or None."""
-    return None if value is None else integer(name, value, 1)
-
-
-def one_of(name: str, value: Any, allowed: tuple[str, ...]) -> str:
-    """Return one of the allowed strings."""
-    if not isinstance(value, str) or value not in allowed:
-        raise ValueError(
-            f"{name} must be one of {', '.join(map(repr, allowed))}; got {shown(value)}"
-        )
-    return value
-
-
-def axis_index(axis: Any, ndim: int) -> int:
+def axis_index(name: str, axis: Any, ndim: int) -> int:
     """Return the axis as an index from 0."""
     if ndim == 0:
-        raise ValueError("y must have at least one dimension, got a scalar")
+        raise ValueError(f"{name} must have at least one dimension, got a scalar")
     index = integer("axis", axis)
     if not -ndim <= index < ndim:
         raise np.exceptions.AxisError(
-            f"axis must be from {-ndim} to {ndim - 1} for {ndim}-dimensional y, got {index}"
+            f"axis must be from {-ndim} to {ndim - 1} for {ndim}-dimensional {name}, got {index}"
         )
     return index % ndim
-
-
-@cache
-def _physical_memory() -> int:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):  # Windows refuses such allocations by itself
-        return 1 << 47
-
-
-def require_memory(nbytes: int, what: str, *details: object) -> None:
-    """Refuse at once what the system would grant, and then kill the process for touching.
-
-    `what` is formatted with the details only on refusal: every small call passes here.
-    """
-    if nbytes > _SURELY_FITS and nbytes > _physical_memory():
-        raise MemoryError(
-            f"{what.format(*details)} needs {nbytes // 10**9:,} GB ({nbytes} bytes); "
-            f"this machine has {_physical_memory() / 1e9:.1f} GB"
-        )
 
 
 def _from_objects(name: str, array: Array) -> Array:
@@ -223,7 +132,7 @@ def output_array(out: Any, samples: Array) -> Array:
     if not isinstance(out, np.ndarray) or isinstance(out, np.ma.MaskedArray):
         raise TypeError(f"out must be a NumPy array with no mask, got {type(out).__name__}")
     if out.shape != samples.shape:
-        raise ValueError(f"out must have the shape of y, {samples.shape}, got {out.shape}")
+        raise ValueError(f"out must have the shape of the input, {samples.shape}, got {out.shape}")
     if out.dtype != dtype:
         raise TypeError(f"out must have the result's dtype, {dtype}, got {out.dtype}")
     if out.size and any(

@@ -1,0 +1,78 @@
+"""Numbers, counts and choices."""
+
+import math
+import numbers
+import reprlib
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+METHODS = ("auto", "direct", "fft", "soe")
+_REAL = numbers.Real, Decimal, np.bool_
+
+
+class Default(int):
+    """A default value that can be told from the same number passed on purpose."""
+
+
+def shown(value: object) -> str:
+    """Return a repr that is short enough for an error message."""
+    return reprlib.repr(value)
+
+
+def real_number(name: str, value: Any) -> float:
+    """Return a finite real number as a float."""
+    if type(value) is not float:
+        if not isinstance(value, (int, float)):
+            if isinstance(value, np.ndarray) and value.ndim == 0:
+                value = value[()]
+            if not isinstance(value, _REAL) or isinstance(value, np.timedelta64):
+                raise TypeError(f"{name} must be a real number, got {shown(value)}")
+        try:
+            value = float(value)
+        except OverflowError:
+            raise ValueError(f"{name} must fit in a float, got {shown(value)}") from None
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, got {value}")
+    return value
+
+
+def positive_number(name: str, value: Any) -> float:
+    """Return a finite positive number as a float."""
+    number = real_number(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be positive, got {shown(value)}")
+    return number
+
+
+def integer(name: str, value: Any, least: int | None = None) -> int:
+    """Return a whole number, such as 100 or 100.0, as an int."""
+    if type(value) not in (int, Default):
+        wanted = f"{name} must be an integer, got {shown(value)}"
+        if isinstance(value, bool | np.bool_):
+            raise TypeError(wanted)
+        try:
+            whole = real_number(name, value).is_integer()
+        except TypeError:
+            raise TypeError(wanted) from None
+        if not whole:
+            raise ValueError(wanted)
+        value = int(value)
+    if least is not None and value < least:
+        raise ValueError(f"{name} must be at least {least}, got {value}")
+    return value
+
+
+def optional_count(name: str, value: Any) -> int | None:
+    """Return a positive integer, or None."""
+    return None if value is None else integer(name, value, 1)
+
+
+def one_of(name: str, value: Any, allowed: tuple[str, ...]) -> str:
+    """Return one of the allowed strings."""
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(
+            f"{name} must be one of {', '.join(map(repr, allowed))}; got {shown(value)}"
+        )
+    return value

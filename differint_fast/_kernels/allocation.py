@@ -1,0 +1,63 @@
+"""Getting memory: aligned arrays, each thread's scratch, and refusing what cannot fit."""
+
+import ctypes
+import os
+import threading
+from functools import cache
+
+import numpy as np
+
+from .jit import Floats
+
+_SURELY_FITS = 1 << 28
+SCRATCH_SIZE = 1 << 17  # doubles
+
+
+def aligned_empty(size: int) -> Floats:
+    """Return an array that starts on a cache line."""
+    spare = np.empty(size + 7)
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(spare.data)) % 64 // 8
+    return spare[first : first + size]
+
+
+def aligned_zeros(size: int) -> Floats:
+    """Return zeros that start on a cache line."""
+    zeros = aligned_empty(size)
+    zeros.fill(0)
+    return zeros
+
+
+class _PerThread(threading.local):
+    scratch: Floats | None = None
+
+
+_local = _PerThread()
+
+
+def scratch(size: int = 0) -> Floats:
+    """Return this thread's working memory, or a passing array if that is too small."""
+    if size > SCRATCH_SIZE:
+        return aligned_zeros(size)
+    if _local.scratch is None:
+        _local.scratch = aligned_zeros(SCRATCH_SIZE)
+    return _local.scratch
+
+
+@cache
+def _physical_memory() -> int:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):  # Windows refuses such allocations by itself
+        return 1 << 47
+
+
+def require_memory(nbytes: int, what: str, *details: object) -> None:
+    """Refuse at once what the system would grant, and then kill the process for touching.
+
+    `what` is formatted with the details only on refusal: every small call passes here.
+    """
+    if nbytes > _SURELY_FITS and nbytes > _physical_memory():
+        raise MemoryError(
+            f"{what.format(*details)} needs {nbytes // 10**9:,} GB ({nbytes} bytes); "
+            f"this machine has {_physical_memory() / 1e9:.1f} GB"
+        )
