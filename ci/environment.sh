@@ -1,0 +1,12 @@
+# Sourced by the other scripts: goes to the project's root, and defines `use_environment`.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+
+# use_environment PIP_ARGUMENTS...: make the environment $VENV (.venv) with $PYTHON (python3)
+# if it is not there, enter it, and install into it.
+use_environment() {
+    local folder="${VENV:-.venv}"
+    [ -d "$folder" ] || "${PYTHON:-python3}" -m venv "$folder"
+    source "$folder/bin/activate"
+    python -m pip install --quiet "$@"
+}

@@ -1,0 +1,26 @@
+#!/usr/bin/env bash
+# Run the suite at both ends of the bounds in pyproject.toml.
+source "$(dirname "$0")/environment.sh"
+folder=$(mktemp -d)
+trap 'rm -rf "$folder"' EXIT
+
+# find_python VERSION: print that interpreter, from PATH or pyenv; failing that, python3.
+find_python() {
+    for candidate in "python$1" "${PYENV_ROOT:-$HOME/.pyenv}/versions/$1".*/bin/python; do
+        if "$candidate" -c "" 2>/dev/null; then echo "$candidate"; return; fi
+    done
+    echo "Python $1 is not installed; using python3 in its place." >&2
+    echo python3
+}
+
+# run_suite PYTHON_VERSION REQUIREMENTS...
+run_suite() (
+    export VENV="$folder/$1" PYTHON
+    PYTHON=$(find_python "$1")
+    use_environment -e ".[test]" "${@:2}"
+    python -c "import sys, numba, numpy; print(sys.version, numpy.__version__, numba.__version__)"
+    bash ci/test.sh
+)
+
+run_suite 3.10 "numpy==2.0.0" "numba==0.61.0"
+run_suite 3.13

@@ -1,0 +1,62 @@
+"""Everything that the README, the docs and the examples show runs."""
+
+import re
+import runpy
+
+import pytest
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language=r"\w*"):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```$", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_python_blocks(page, capsys):
+    exec("\n".join(blocks(page, "python")), {"__name__": "docs"})
+    if page.name == "README.md":
+        assert re.fullmatch(r"0\.8862269\d+\n0\.88627\d+\n", capsys.readouterr().out)
+
+
+def test_ci_runs_the_other_blocks():
+    others = [
+        block.strip()
+        for page in PAGES
+        for block in blocks(page)
+        if block not in blocks(page, "python")
+    ]
+    scripts = (ROOT / ".ci/run").read_text() + (ROOT / "ci/wheel.sh").read_text()
+    assert len(others) == 2
+    assert all(command in scripts for command in others)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in linked.read_text("utf-8").lower()
+
+
+@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_examples(example, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", [str(example)])
+    runpy.run_path(str(example), run_name="__main__")
+    pictures = re.findall(r"Writes (\w+\.png)", example.read_text())
+    assert [path.name for path in tmp_path.iterdir()] == pictures
+
+
+def test_the_self_check(capsys):
+    with pytest.raises(SystemExit) as stopped:
+        runpy.run_module("differint_fast", run_name="__main__")
+    printed = capsys.readouterr().out
+    assert stopped.value.code == 0
+    assert (printed.count(" direct "), printed.count(" soe ")) == (9, 9)

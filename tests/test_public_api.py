@@ -1,0 +1,73 @@
+"""The released names and signatures. They may grow, and never change or shrink."""
+
+import inspect
+
+import pytest
+
+import differint_fast as df
+
+KERNEL = "method='auto', workers=None, out=None"
+GRID = "alpha, f_name, domain_start=0.0, domain_end=1.0, num_points=100"
+SIGNATURES = {
+    "grunwald_letnikov": f"y, alpha, *, dx=1.0, axis=-1, window=None, {KERNEL}",
+    "grunwald_letnikov_inverse": f"z, alpha, *, dx=1.0, axis=-1, window=None, {KERNEL}",
+    "improved_grunwald_letnikov": f"y, alpha, *, dx=1.0, axis=-1, {KERNEL}",
+    "riemann_liouville": f"y, alpha, *, dx=1.0, x=None, axis=-1, {KERNEL}",
+    "caputo": f"y, alpha, *, dx=1.0, x=None, degree=None, axis=-1, {KERNEL}",
+    "choose_method": "n, alpha, *, batch=1, window=None",
+    "mittag_leffler": "z, alpha, beta=1.0",
+    "Stream": "alpha, *, dx=1.0, scheme='grunwald_letnikov', shape=(), max_steps=1000000000",
+    "solve_fde": "fun, t_span, y0, alpha, *, dt, method='pece', args=(), jac=None, "
+    "initial_derivatives=None, t_eval=None, progress=False",
+    **dict.fromkeys(["GL", "GLpoint", "GLI", "RL", "RLpoint"], GRID),
+    **dict.fromkeys(
+        ["CaputoL1point", "CaputoL2point", "CaputoL2Cpoint", "CaputoFromRLpoint"], GRID
+    ),
+    "GLcoeffs": "alpha, n",
+    "RLcoeffs": "index_k, index_j, alpha",
+    "RLmatrix": "alpha, N",
+    "GLIinterpolat": "alpha",
+    "poch": "a, n",
+    "Gamma": "z",
+    "Beta": "x, y",
+    "isInteger": "n",
+    "isPositiveInteger": "n",
+    "checkValues": "alpha, domain_start, domain_end, num_points, support_complex_alpha=False",
+    "functionCheck": "f_name, domain_start, domain_end, num_points",
+    "CRONE": "alpha, f_name",
+    "MittagLeffler": "a, b, x, num_terms=50, *, ignore_special_cases=False",
+    "PCcoeffs": "alpha, j, n",
+    "PCsolver": "initial_values, alpha, f_name, domain_start=0, domain_end=1, num_points=100",
+}
+
+
+def plain_signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    return str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters]))[1:-1]
+
+
+def test_names():
+    assert sorted(df.__all__) == sorted(SIGNATURES)
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_signatures(name):
+    assert plain_signature(getattr(df, name)) == SIGNATURES[name]
+    assert getattr(df, name).__doc__
+
+
+def test_the_members_of_streams_and_results():
+    stream, result = df.Stream(0.5), df.solve_fde(lambda t, y: y, (0, 1), 1, 1, dt=1)
+    assert [name for name in dir(stream) if name[0] != "_"] == [
+        "count",
+        "extend",
+        "memory",
+        "push",
+        "weight",
+    ]
+    assert [plain_signature(m) for m in (stream.push, stream.extend, stream.memory)] == [
+        "sample",
+        "samples",
+        "",
+    ]
+    assert list(vars(result)) == ["t", "y", "success", "message", "nfev"]
