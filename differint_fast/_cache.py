@@ -6,6 +6,8 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
+import numpy as np
+
 LIMIT_BYTES = 48 << 20
 MOST_ENTRIES = 64  # a sweep over orders then reuses warm memory, and faults in no new pages
 
@@ -31,7 +33,8 @@ class ByteCache:
             return self._entries[key]
         except KeyError:
             pass
-        value: Any = build(*arguments)
+        with np.errstate(all="ignore"):  # fast modes underflow by design
+            value: Any = build(*arguments)
         with self._lock:
             if value.nbytes <= self.limit and key not in self._entries:
                 self._entries[key] = value

@@ -178,6 +178,17 @@ def test_settings_are_honoured_and_left_alone(configured, expected, tmp_path):
     )
 
 
+def test_numpy_may_be_set_to_raise(tmp_path):
+    after = """
+    np.seterr(all="raise")
+    everything()
+    y = np.cos(np.arange(20_000.0))
+    df.caputo(y, 1.5, degree=5), df.caputo(y, 0.5, x=np.arange(y.size) ** 2), df.GLcoeffs(0.5, 10**4)
+    print(df.RLmatrix(-9.5, 9).size, df.mittag_leffler([1e-200, -5], 0.5).size)
+    """
+    assert run_python(EVERYTHING + after, tmp_path) == "81 2\n"
+
+
 def test_set_num_threads_is_honoured(tmp_path):
     after = """
     import numba, threading

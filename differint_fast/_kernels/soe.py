@@ -23,10 +23,20 @@ from .soe_tables import (
 )
 from .staging import row_stride, stage
 from .threads import run_kernel, thread_count
-from .tickets import NEXT_TICKET, PROGRESS, THREADS, increment, new_counters, wait_for
+from .tickets import (
+    NEXT_TICKET,
+    PROGRESS,
+    STARTED,
+    THREADS,
+    increment,
+    may_retire,
+    new_counters,
+    wait_for,
+)
 from .tile import COLUMNS, ROWS
 
 THREAD_SAMPLES = 12_000  # samples that repay waking a thread
+MOST_STALLS = 3  # long waits in a row, after which a thread leaves the rest to the others
 LEAD = 32  # samples staged before a piece: its gap, rounded up to whole cache lines
 SHORT = 512  # up to here, joining every pair of blocks is cheaper than any set of modes
 _NO_STATE = np.zeros(0)
@@ -73,7 +83,12 @@ def _sweep(
     ahead = threads if run < pieces else 1
     state = shared_state if shared_state.size else work
     limits = (origin, skip, start + outputs, total)
+    increment(counters, STARTED)
+    stalls = 0
     while True:
+        # Threads that outnumber the free cores would wait out a time slice at every turn.
+        if stalls == MOST_STALLS and may_retire(counters):
+            return
         ticket = increment(counters, NEXT_TICKET)
         group, first_piece = ticket % (outers * groups), ticket // (outers * groups) * run
         if first_piece >= pieces:
@@ -110,7 +125,7 @@ def _sweep(
                 )
 
             if run < pieces:
-                wait_for(counters, PROGRESS + group, piece)
+                stalls = stalls + 1 if wait_for(counters, PROGRESS + group, piece) else 0
             for row in range(count):
                 first_gain = gains + row * gain_stride
                 if modes:

@@ -12,13 +12,17 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .codegen import INDEX, Emitter, emitting
-from .jit import Array, helper
+from .jit import Array, helper, macro
 
 NEXT_TICKET = 0
 LAST_TICKET = 1  # one past it, for jobs that run in rounds
 ABANDONED = 2
 THREADS = 3  # how many tickets later a thread's next one probably is
+STARTED = 4  # threads that have begun; a busy helper may never do so
+RETIRED = 5  # threads that have asked to leave early
 PROGRESS = 8  # the first free counter, a cache line away from the busy one
+
+PATIENCE = 1 << 16  # spins: some tens of microseconds, longer than any ticket that is waited for
 
 _YIELD = "differint_fast_yield"
 if sys.platform == "win32":
@@ -63,13 +67,20 @@ def _yield_cpu(_: Any) -> Any:
 
 
 @helper
-def wait_for(counters: Array, at: int, value: int) -> None:
-    """Spin until a counter reaches `value`, or the job is abandoned.
+def wait_for(counters: Array, at: int, value: int) -> bool:
+    """Spin until a counter reaches `value`, or the job is abandoned; say if that took long.
 
     Tickets go out in order, so the one waited for is already with a running thread.
     """
     spins = 0
     while _read(counters, at) < value and not _read(counters, ABANDONED):
         spins += 1
-        if spins > 4096:  # that thread has probably lost its core, perhaps to this one
+        if spins > PATIENCE:  # that thread has probably lost its core, perhaps to this one
             _yield_cpu()
+    return spins > PATIENCE
+
+
+@macro
+def may_retire(counters: Array) -> bool:
+    """Say whether the caller may stop drawing tickets, because a thread that STARTED will stay."""
+    return increment(counters, RETIRED) + 1 < _read(counters, STARTED)

@@ -1,6 +1,7 @@
 """Accuracy at distant lags, where recurrences drift and closed forms cancel."""
 
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -10,7 +11,10 @@ from support import UNIFORM, assert_close, assert_within, noise
 
 import differint_fast as df
 from differint_fast._dispatch import soe_plan
+from differint_fast._kernels import soe
+from differint_fast._kernels.allocation import scratch
 from differint_fast._kernels.modes import uniform_grid
+from differint_fast._kernels.tickets import THREADS
 from differint_fast._schemes.caputo import Caputo
 from differint_fast._schemes.grunwald_letnikov import GrunwaldLetnikov
 from differint_fast._schemes.riemann_liouville import RiemannLiouville
@@ -143,6 +147,22 @@ def test_extra_memory_is_bounded_with_out(kind):
     tracemalloc.stop()
     assert peak < 20e6
     assert out[-1] == pytest.approx(float(reference.gl_weight(-0.5, shape[0] - 2)), rel=1e-6)
+
+
+def test_threads_that_leave_early_leave_no_work_behind(monkeypatch):
+    """Far more threads than cores stall each other, while most of those planned never start."""
+
+    def crowd(kernel, arguments, counters, threads):
+        counters[THREADS] = 1000
+        with ThreadPoolExecutor(16) as pool:
+            for _ in range(16):
+                pool.submit(lambda: kernel(*arguments, counters, scratch()))
+
+    y = noise(4_000_000)
+    expected = df.grunwald_letnikov(y, 0.5, workers=1)
+    monkeypatch.setattr(soe, "run_kernel", crowd)
+    monkeypatch.setattr(soe, "thread_count", lambda *_: 16)
+    assert np.array_equal(df.grunwald_letnikov(y, 0.5, out=np.zeros_like(y)), expected)
 
 
 def test_state_never_lingers_in_subnormal_numbers():
