@@ -16,11 +16,11 @@ CROSSOVERS = {
     ("direct", "soe", "single"): 400,
     ("direct", "soe", "batch"): 160,
     ("direct", "soe", "window"): 200,
-    ("direct", "soe", "uneven"): 60,
-    ("direct", "fft", "single"): 3000,
+    ("direct", "soe", "uneven"): 45,
+    ("direct", "fft", "single"): 2500,
     ("direct", "fft", "batch"): 1200,
-    ("direct", "fft", "window"): 450,
-    ("soe", "fft", "window"): 9000,
+    ("direct", "fft", "window"): 400,
+    ("soe", "fft", "window"): 6000,
 }
 BATCH_FROM = 8
 

@@ -183,7 +183,8 @@ def test_numpy_may_be_set_to_raise(tmp_path):
     np.seterr(all="raise")
     everything()
     y = np.cos(np.arange(20_000.0))
-    df.caputo(y, 1.5, degree=5), df.caputo(y, 0.5, x=np.arange(y.size) ** 2), df.GLcoeffs(0.5, 10**4)
+    df.caputo(y, 1.5, degree=5), df.caputo(y, 0.5, x=np.arange(y.size) ** 2)
+    df.GLcoeffs(0.5, 10**4)
     print(df.RLmatrix(-9.5, 9).size, df.mittag_leffler([1e-200, -5], 0.5).size)
     """
     assert run_python(EVERYTHING + after, tmp_path) == "81 2\n"

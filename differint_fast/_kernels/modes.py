@@ -44,7 +44,7 @@ class ModeGrid:
         nodes = _RATE_UNIT * np.exp(u) * np.exp(-np.exp(-u))
         self._scaled_rates = np.concatenate(([0.0, 0.0], nodes))
         self._measure = np.concatenate(([0.0, 0.0], step * (1 + np.exp(-u))))
-        self._at_horizon = np.exp(-self._scaled_rates)
+        self._at_horizon = np.exp(-np.minimum(self._scaled_rates, 600))  # short of underflow
         self.rates = self._scaled_rates / horizon
 
     def power(self, power: float, factor: float = 1.0) -> Floats:

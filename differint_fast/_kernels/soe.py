@@ -72,6 +72,7 @@ def _sweep(
     outers, all_series, outputs = target.shape
     groups = (all_series + height - 1) // height
     pieces = (outputs + width - 1) // width
+    # `work` holds samples, sums, gains, states and nodes, in that order.
     gain = modes if modes else RANK  # doubles that a block leaves for later ones
     lookback = 0 if modes else (width // BLOCK - 1) * RANK
     gain_stride = lookback + width // BLOCK * gain + 8
@@ -117,6 +118,7 @@ def _sweep(
             skip_last = across and done + length == outputs and not shared_state.size
             skip_first = across and begin == 0
 
+            # 1. What each block leaves for later ones.
             for line in range(lines - skip_last):
                 gains_at = (gains + line * gain_line, gain_row)
                 samples_at = (LEAD - GAP + line * in_line, in_row)
@@ -124,6 +126,7 @@ def _sweep(
                     work, samples_at, nodes_at if modes else gains_at, gains_at, rows, tables, modes
                 )
 
+            # 2. The state before each block, in turn with the other threads.
             if run < pieces:
                 stalls = stalls + 1 if wait_for(counters, PROGRESS + group, piece) else 0
             for row in range(count):
@@ -143,6 +146,7 @@ def _sweep(
             if run < pieces:
                 increment(counters, PROGRESS + group)
 
+            # 3. The distant past, and the boundary columns.
             for line in range(lines):
                 back = line * RANK if across and not modes else lookback
                 states_at = (gains + line * gain_line - back, gain_row)
@@ -158,6 +162,8 @@ def _sweep(
                     sample = scale[0] * source[outer, series + row, k]
                     column = columns_at + k * column_length
                     add_scaled(work, sums + row * out_stride, tables, column, sample, column_length)
+
+            # 4. The near samples, while the outputs and the likely next piece load.
             next_series, next_time = series, begin - origin + ahead * width
             if done + ahead * width >= outputs:
                 next_series, next_time = series + threads * height, start - origin

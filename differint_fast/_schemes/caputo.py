@@ -43,8 +43,7 @@ class Caputo(PiecewiseScheme):
         if not 0 < alpha < 2:
             raise ValueError(
                 "alpha must be between 0 and 2, exclusive, for the Caputo derivative, "
-                f"got {alpha}; "
-                "for an integral, use riemann_liouville"
+                f"got {alpha}; for an integral, use riemann_liouville"
             )
         least = math.ceil(alpha)
         degree = least if degree is None else degree
