@@ -1,18 +1,15 @@
 """Run a scheme over an N-d array, in slabs of bounded size."""
 
-from itertools import product
-
 import numpy as np
 
 from . import _dispatch
 from ._inputs.arrays import as_clean, is_clean
-from ._kernels.allocation import require_memory
-from ._kernels.convolution import LOOKAHEAD, Plan, Scale
+from ._kernels.convolution import LOOKAHEAD, Group, Plan, Scale, series_groups
 from ._kernels.jit import Array, Floats
 from ._kernels.soe_tables import BLOCK
 from ._scaling import split_scale
 from ._schemes.base import Scheme
-from ._views import is_same_view, overlaps, real_parts, series_views
+from ._views import detached, is_same_view, overlaps, real_parts, series_views
 
 # Samples in a slab. Ctrl-C is seen between slabs, and a conversion copies one at a time.
 SLAB = 1 << 22
@@ -34,12 +31,11 @@ def _run_in_slabs(
     plan: Plan, source: Array, target: Array, scale: Scale, workers: int | None, copy: bool
 ) -> None:
     """Run a plan over 3-d views. With `copy`, each slab is converted before it is overwritten."""
-    outers, series, total = source.shape
+    total = source.shape[2]
     depth, height, length = _slab_shape(source, plan.history, COPIED_SLAB if copy else SLAB)
-    for outer, row in product(range(0, outers, depth), range(0, series, height)):
-        rows = slice(outer, outer + depth), slice(row, row + height)
+    for rows in series_groups(source, depth, height):
 
-        def fetch(start: int, rows: tuple[slice, slice] = rows) -> tuple[int, Array]:
+        def fetch(start: int, rows: Group = rows) -> tuple[int, Array]:
             origin = max(0, start - plan.history)
             block = source[rows][..., origin : start + length + LOOKAHEAD]
             return origin, as_clean(block, target.dtype, copy=True) if copy else block
@@ -87,8 +83,7 @@ def transform(
         if is_same_view(source, target):
             copy = True
         else:
-            require_memory(source.nbytes, "a copy of y, which overlaps out,")
-            source = source.copy(order="K")
+            source = detached(source)
     if source.ndim == 1 and not copy and total <= SLAB and target.dtype.kind == "f":
         plan.run(source[None, None], target[None, None], (0, 0, total), scale, None, workers)
         return

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ._kernels.allocation import require_memory
 from ._kernels.jit import Array
 
 
@@ -52,6 +53,12 @@ def overlaps(source: Array, target: Array) -> bool:
             return True
     files = [_mapped_file(array) for array in (source, target)]
     return files[0] is not None and files[0] == files[1]
+
+
+def detached(source: Array) -> Array:
+    """Return a copy of an input that `overlaps` the output."""
+    require_memory(source.nbytes, "a copy of the input, which overlaps out,")
+    return source.copy(order="K")
 
 
 def _mapped_file(array: object) -> object:

@@ -172,8 +172,7 @@ class Stream:
         if not values.ndim or values.shape[1:] != self._shape:
             raise ValueError(
                 "samples must be stacked along axis 0, each with the stream's shape, "
-                f"{self._shape}; "
-                f"got shape {values.shape}"
+                f"{self._shape}; got shape {values.shape}"
             )
         self._require_room(len(values))
         series = values.reshape(len(values), len(self._rows))
@@ -195,7 +194,7 @@ class Stream:
         return outputs.reshape(values.shape)
 
     def _require_room(self, more: int) -> None:
-        if self._buffer[COUNT] > self._buffer[LIMIT] - more:
+        if not steps.has_room.py_func(self._buffer, more):
             raise ValueError(
                 f"the stream has taken {self.count} samples, and {more} more would pass its "
                 f"max_steps={int(self._buffer[LIMIT])}; make it with a larger max_steps"

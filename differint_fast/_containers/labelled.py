@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.arrays import numeric_array, result_dtype
+from .._inputs.arrays import numeric_array, require_numeric, result_dtype
 from .._inputs.scalars import Default, shown
 from .._kernels.jit import Array
 from .._operations import Operation
@@ -18,8 +18,7 @@ def _column_values(name: str, column: Any) -> Array:
         return numeric_array(name, column.to_numpy())
     if dtype == np.dtype(object):
         return numeric_array(name, np.where(column.isna(), np.nan, column.to_numpy()))
-    if dtype.kind not in "biufc":
-        raise TypeError(f"{name} must hold real or complex numbers, got dtype {dtype}")
+    require_numeric(name, dtype)
     stored = getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", float))
     return np.asarray(column.to_numpy(dtype=result_dtype(np.dtype(stored)), na_value=np.nan))
 

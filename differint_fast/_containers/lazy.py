@@ -109,7 +109,7 @@ def apply_to_dask(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
     operation.workers = 1  # Dask runs the tasks in parallel
     name = f"differintegral-{tokenize(y, pickle.dumps(operation), axis)}"
     meta = np.empty((0,) * y.ndim, result_dtype(y.dtype))
-    if isinstance(operation, Uniform) and y.numblocks[axis] > 1 and total and 0 not in y.shape:
+    if isinstance(operation, Uniform) and y.numblocks[axis] > 1 and 0 not in y.shape:
         route = _route(operation, total)
         if route:
             return da.Array(_chunked(operation, route, y, axis, name), name, y.chunks, meta=meta)

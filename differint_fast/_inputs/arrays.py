@@ -46,14 +46,14 @@ def _from_objects(name: str, array: Array) -> Array:
         ) from None
 
 
-def _unmasked(values: Any) -> Any:
+def _unmasked(name: str, values: Any) -> Any:
     """Put NaN for masked samples inside nested lists, where NumPy would drop the masks."""
     if isinstance(values, np.ma.MaskedArray):
-        return as_clean(numeric_array("y", values))
+        return as_clean(numeric_array(name, values))
     if isinstance(values, list | tuple) and any(
         issubclass(kind, list | tuple | np.ma.MaskedArray) for kind in set(map(type, values))
     ):
-        return [_unmasked(item) for item in values]
+        return [_unmasked(name, item) for item in values]
     return values
 
 
@@ -77,7 +77,7 @@ def numeric_array(name: str, values: Any) -> Array:
                 f"{name} must hold real or complex numbers, got the text {shown(values)}"
             )
         try:
-            array = np.asarray(_unmasked(values))
+            array = np.asarray(_unmasked(name, values))
         except ValueError as error:
             raise ValueError(
                 f"{name} must be a rectangular array of numbers, got the ragged {shown(values)}"

@@ -10,7 +10,7 @@ from .convolution import MOVE_WORK, NO_STENCIL, SCALE, SPAN, Convolution, Scale,
 from .jit import BUFFER, COUNTERS, PAIR, TABLE, TRIPLE, Array, Floats, array_kernel
 from .movers import gather, prefetch, scatter
 from .threads import run_tickets
-from .tickets import LAST_TICKET, NEXT_TICKET, increment
+from .tickets import LAST_TICKET, NEXT_TICKET, increment, ticket_corner
 from .tile import CONTINUE, OVERWRITE, WIDE_COLUMNS, wide_row_product
 
 MOST_WEIGHTS = 48  # their rows of samples stay in L1
@@ -49,8 +49,7 @@ def _convolve_across(
         ticket = increment(counters, NEXT_TICKET)
         if ticket >= counters[LAST_TICKET]:
             return
-        series, done = ticket % groups * WIDTH, ticket // groups % pieces * LENGTH
-        outer = ticket // groups // pieces
+        outer, series, done = ticket_corner(ticket, groups, pieces, WIDTH, LENGTH)
         count, length = min(WIDTH, all_series - series), min(LENGTH, outputs - done)
         begin = start + done
         oldest = max(origin, begin - reach + 1) if begin >= column_length or not column_count else 0

@@ -43,6 +43,19 @@ SCALE = types.UniTuple(FLOAT, 2)
 STENCIL = types.UniTuple(FLOAT, 3)
 
 
+Group = tuple[slice, slice]
+
+
+def series_groups(array: Array, depth: int, height: int) -> list[Group]:
+    """Cut an (outer, series, time) array into groups: `depth` outer indices by `height` series."""
+    outers, series, _ = array.shape
+    return [
+        (slice(outer, outer + depth), slice(row, row + height))
+        for outer in range(0, outers, depth)
+        for row in range(0, series, height)
+    ]
+
+
 class Plan(Protocol):
     """A convolution prepared for one kernel. Plans are immutable, and shared between threads."""
 

@@ -7,12 +7,12 @@ from numba import types
 
 from .across import AcrossPlan, suits
 from .convolution import MOVE_WORK, SCALE, SPAN, STENCIL, Convolution, Scale, Span, Stencil
-from .jit import BUFFER, COUNTERS, INT, TABLE, Array, Floats, array_kernel, macro
+from .jit import BUFFER, COUNTERS, INT, TABLE, Array, Floats, array_kernel
 from .movers import prefetch, scatter
 from .simd import add_scaled
 from .staging import row_stride, stage
 from .threads import ROUND_WORK, run_tickets
-from .tickets import LAST_TICKET, NEXT_TICKET, THREADS, increment
+from .tickets import LAST_TICKET, NEXT_TICKET, THREADS, increment, ticket_corner
 from .tile import ADD, COLUMNS, OVERWRITE, ROWS, tile_product
 
 PANEL = 512  # lags summed at a time: they stay in L1, and rounding builds up over no more
@@ -20,12 +20,6 @@ STRIP = ROWS * COLUMNS  # outputs in a tile whose rows follow each other in one 
 PAD = 16  # zeros on each side of a table
 ACROSS_FROM = 32  # series that are worth vectors across the batch
 ACROSS_LENGTH = 48  # and the longest rows that are worth transposing for that
-
-
-@macro
-def _corner(ticket: int, groups: int, pieces: int, height: int, width: int) -> tuple[int, int, int]:
-    piece = pieces - 1 - ticket // groups % pieces
-    return ticket // groups // pieces, ticket % groups * height, piece * width
 
 
 @array_kernel(
@@ -45,7 +39,7 @@ def _convolve(
     counters: Array,
     work: Floats,
 ) -> None:
-    """Draw tickets, each `height` series by `width` outputs. The latest, and dearest, go first."""
+    """Draw tickets, each `height` series by `width` outputs."""
     origin, start, total = span
     reach, skip, column_count, column_length = sizes
     height, width, in_stride, out_stride = tiling
@@ -58,8 +52,8 @@ def _convolve(
         ticket = increment(counters, NEXT_TICKET)
         if ticket >= counters[LAST_TICKET]:
             return
-        outer, series, done = _corner(ticket, groups, pieces, height, width)
-        upcoming = _corner(ticket + counters[THREADS], groups, pieces, height, width)
+        outer, series, done = ticket_corner(ticket, groups, pieces, height, width)
+        upcoming = ticket_corner(ticket + counters[THREADS], groups, pieces, height, width)
         count = height if series + height < all_series else all_series - series
         length = width if done + width < outputs else outputs - done
         begin = start + done

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .convolution import NO_STENCIL, Convolution, Scale, Span
+from .convolution import NO_STENCIL, Convolution, Group, Scale, Span, series_groups
 from .jit import Array, Floats
 from .threads import run_each, thread_count
 
@@ -75,20 +75,15 @@ class FftPlan:
         state: Floats | None,
         workers: int | None,
     ) -> None:
-        outers, series, outputs = target.shape
+        _, series, outputs = target.shape
         height = max(1, TASK_SAMPLES // outputs)
         if target.strides[2] != target.itemsize and self.reach <= PART:
             height = max(height, 8)  # use the whole of each cache line
-        depth = max(1, height // series)
-        tasks = [
-            (slice(outer, outer + depth), slice(row, row + height))
-            for outer in range(0, outers, depth)
-            for row in range(0, series, height)
-        ]
+        tasks = series_groups(target, max(1, height // series), height)
         threads = thread_count(workers, 2 * target.size // TASK_SAMPLES)
         inner = threads if len(tasks) < threads else 1
 
-        def convolve(rows: tuple[slice, slice]) -> None:
+        def convolve(rows: Group) -> None:
             with np.errstate(all="ignore"):
                 self._convolve(source[rows], target[rows], span, scale, inner)
 

@@ -1,4 +1,4 @@
-"""The three steps of a block of the sum of exponentials, shared by arrays and streams.
+"""The steps of a block of the sum of exponentials, shared by arrays and streams.
 
 Each `_at` argument is the (offset, row stride) of a matrix in `work`, with a row for each block.
 A row of samples starts GAP before its block.
@@ -57,12 +57,25 @@ def multiply(
 
 
 @macro
+def compress(work: Floats, samples_at: At, nodes_at: At, rows: int, tables: Floats) -> None:
+    """Condense BLOCK samples of each row onto its nodes."""
+    table_at = (COMPRESS, RANK)
+    multiply(work, nodes_at, samples_at, tables, table_at, rows, RANK, (0, BLOCK, 0), OVERWRITE)
+
+
+@macro
+def expand(work: Floats, nodes_at: At, sums_at: At, rows: int, tables: Floats) -> None:
+    """Interpolate the values at each row's nodes to its BLOCK outputs."""
+    multiply(work, sums_at, nodes_at, tables, (EXPAND, BLOCK), rows, BLOCK, (0, RANK, 0), OVERWRITE)
+
+
+@macro
 def absorb(
     work: Floats, samples_at: At, nodes_at: At, gains_at: At, rows: int, tables: Floats, modes: int
 ) -> None:
     """Compute what the oldest BLOCK samples of each row add to the next block's state."""
-    compress, to_state = (COMPRESS, RANK), (PER_MODE + ABSORB * modes, modes)
-    multiply(work, nodes_at, samples_at, tables, compress, rows, RANK, (0, BLOCK, 0), OVERWRITE)
+    compress(work, samples_at, nodes_at, rows, tables)
+    to_state = (PER_MODE + ABSORB * modes, modes)
     multiply(work, gains_at, nodes_at, tables, to_state, rows, modes, (0, RANK, 0), OVERWRITE)
 
 
@@ -109,9 +122,9 @@ def emit_far(
     work: Floats, states_at: At, nodes_at: At, sums_at: At, rows: int, tables: Floats, reader: At
 ) -> None:
     """Start each block's outputs from its state, through the table at `reader` = (offset, rows)."""
-    to_nodes, expand = (reader[0], RANK), (EXPAND, BLOCK)
+    to_nodes = (reader[0], RANK)
     multiply(work, nodes_at, states_at, tables, to_nodes, rows, RANK, (0, reader[1], 0), OVERWRITE)
-    multiply(work, sums_at, nodes_at, tables, expand, rows, BLOCK, (0, RANK, 0), OVERWRITE)
+    expand(work, nodes_at, sums_at, rows, tables)
 
 
 @macro

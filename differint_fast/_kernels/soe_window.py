@@ -11,11 +11,9 @@ from numba import types
 from .convolution import NO_STENCIL, SCALE, SPAN, Convolution, Scale, Span
 from .jit import BUFFER, COUNTERS, INT, TABLE, Array, Floats, array_kernel
 from .movers import scatter
-from .soe_steps import emit_near, multiply
+from .soe_steps import compress, emit_near, expand, multiply
 from .soe_tables import (
     BLOCK,
-    COMPRESS,
-    EXPAND,
     GAP,
     PER_MODE,
     RANK,
@@ -24,7 +22,7 @@ from .soe_tables import (
 )
 from .staging import row_stride, stage
 from .threads import ROUND_WORK, run_tickets
-from .tickets import LAST_TICKET, NEXT_TICKET, increment
+from .tickets import LAST_TICKET, NEXT_TICKET, increment, ticket_corner
 from .tile import ADD, COLUMNS, CONTINUE, OVERWRITE, ROWS
 
 SHORTEST_WINDOW = GAP + 2 * BLOCK  # holds one whole block for every output of another
@@ -61,8 +59,7 @@ def _slide(
         ticket = increment(counters, NEXT_TICKET)
         if ticket >= counters[LAST_TICKET]:
             return
-        series, done = ticket % groups * height, ticket // groups % pieces * width
-        outer = ticket // groups // pieces
+        outer, series, done = ticket_corner(ticket, groups, pieces, height, width)
         count, length = min(height, all_series - series), min(width, outputs - done)
         blocks = (length + BLOCK - 1) // BLOCK
         history = EDGE + whole * BLOCK + GAP
@@ -80,18 +77,7 @@ def _slide(
         for row in range(count):
             oldest = row * in_stride + EDGE
             sums_at = (sums + row * out_stride, BLOCK)
-            steps = (0, BLOCK, 0)
-            multiply(
-                work,
-                (nodes, RANK),
-                (oldest, BLOCK),
-                tables,
-                (COMPRESS, RANK),
-                whole + blocks,
-                RANK,
-                steps,
-                OVERWRITE,
-            )
+            compress(work, (oldest, BLOCK), (nodes, RANK), whole + blocks, tables)
             for first in range(0, whole * RANK, PANEL):
                 depth = min(PANEL, whole * RANK - first)
                 weights_at = (PER_MODE + first * RANK, RANK)
@@ -107,17 +93,7 @@ def _slide(
                     (0, depth, 0),
                     mode,
                 )
-            multiply(
-                work,
-                sums_at,
-                (fields, RANK),
-                tables,
-                (EXPAND, BLOCK),
-                blocks,
-                BLOCK,
-                (0, RANK, 0),
-                OVERWRITE,
-            )
+            expand(work, (fields, RANK), sums_at, blocks, tables)
             for column in range(0, BLOCK, COLUMNS):
                 depth = edge - column
                 steps = (min(depth, COLUMNS), depth, 0)

@@ -105,7 +105,7 @@ def _refusal(dimensions: int | None) -> tuple[type[Exception], str]:
     return (TypeError, _NOT_REAL) if dimensions is None else (ValueError, _WRONG_SHAPE)
 
 
-# Inlined, the reference counts of these steps cancel against their caller's.
+# A step is a few nanoseconds of work, so a call and its reference counts would show.
 _INLINED = {"forceinline": True}
 
 

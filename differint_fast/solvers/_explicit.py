@@ -1,5 +1,7 @@
 """Forward Euler, and PECE: its prediction corrected once by the trapezoidal rule."""
 
+import math
+
 from .._kernels.jit import inline, kernel
 from ._history import RECTANGLE, TRAPEZOID, recall, remember
 from ._progress import accept, ask_for_fun, initial_part, largest, next_step
@@ -72,7 +74,7 @@ def explicit_step(w: Workspace) -> int:
                 remember(w, TRAPEZOID, i, step, value)
         counts[PHASE] = AT_PREDICTION if counts[TRAPEZOIDAL] else AT_SOLUTION
     size = largest(vectors[TRIAL])
-    if size - size != 0.0:
+    if size == math.inf:
         return NOT_FINITE
     if counts[PHASE] == AT_SOLUTION:
         growing = counts[OVERSHOOTS] and size > GROWTH * largest(vectors[ACCEPTED])

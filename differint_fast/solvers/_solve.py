@@ -104,8 +104,7 @@ def _message(status: int, method: str, when: float) -> str:
     if status == ws.NO_CONVERGENCE:
         return (
             f"Newton's method did not converge at t = {when:.9g}. Try a smaller dt, and "
-            "check jac if "
-            "there is one; the solution may also blow up here."
+            "check jac if there is one; the solution may also blow up here."
         )
     problem = "grew unstably" if status == ws.UNSTABLE else "blew up, or fun was not finite,"
     is_explicit = _METHODS[method][0] is explicit_step
