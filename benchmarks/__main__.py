@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from differint_fast._kernels.codegen import LANES
+from differint_fast._simd.codegen import LANES
 
 from .plots import plot_accuracy, plot_sizes
 from .records import load

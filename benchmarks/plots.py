@@ -4,7 +4,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from differint_fast._dispatch import CROSSOVERS
+from differint_fast._engine.dispatch import CROSSOVERS
 
 from .records import KERNELS, OURS, Record, of_kind
 

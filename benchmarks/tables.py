@@ -8,8 +8,8 @@ from importlib.metadata import version
 
 import cpuinfo
 
-from differint_fast._dispatch import CROSSOVERS
-from differint_fast._kernels.codegen import LANES
+from differint_fast._engine.dispatch import CROSSOVERS
+from differint_fast._simd.codegen import LANES
 
 from .records import KERNELS, OURS, Record, crossover, is_cost, of_kind, paired_ratio, ratio
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import differint_fast as df
-from differint_fast._kernels.codegen import LANES
 from differint_fast._kernels.modes import grid_for
-from differint_fast._kernels.simd import fma, lane_sum, splat
-from differint_fast._kernels.soe_tables import BLOCK, GAP, RANK
+from differint_fast._kernels.soe.tables import BLOCK, GAP, RANK
+from differint_fast._simd.codegen import LANES
+from differint_fast._simd.vector import fma, lane_sum, splat
 
 from .problems import ALPHA, check_gl, noise
 

@@ -9,10 +9,10 @@ import numba
 import numpy as np
 
 from . import GL, GLI, RL, __version__, choose_method
-from ._kernels.codegen import LANES
-from ._kernels.jit import Floats
-from ._kernels.soe import THREAD_SAMPLES
-from ._kernels.threads import thread_count
+from ._kernels.soe.sweep import THREAD_SAMPLES
+from ._runtime.jit import Floats
+from ._runtime.threads import thread_count
+from ._simd.codegen import LANES
 
 ALPHA = 0.5
 _ROOT_PI = math.sqrt(math.pi)

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._dispatch import has_modes, plan_for, soe_plan
-from ._engine import SLAB
+from ._engine.dispatch import has_modes, plan_for, soe_plan
+from ._engine.scaling import split_scale
+from ._engine.slabs import SLAB
 from ._inputs.arrays import real_array
 from ._inputs.scalars import integer, one_of, positive_number, real_number
-from ._kernels import soe_stream
-from ._kernels.allocation import aligned_zeros, require_memory
-from ._kernels.indirect import address_of
-from ._kernels.jit import Floats
-from ._kernels.soe import SoePlan
-from ._kernels.soe_tables import BLOCK, GAP
-from ._scaling import split_scale
+from ._kernels.soe import stream as soe_stream
+from ._kernels.soe.sweep import SoePlan
+from ._kernels.soe.tables import BLOCK, GAP
+from ._runtime.indirect import address_of
+from ._runtime.jit import Floats
+from ._runtime.memory import aligned_zeros, require_memory
 from ._schemes.base import Scheme
 from ._schemes.caputo import CausalCaputo
 from ._schemes.grunwald_letnikov import GrunwaldLetnikov

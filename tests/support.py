@@ -12,6 +12,7 @@ import numpy as np
 import differint_fast as df
 
 ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
 PACKAGE = Path(df.__file__).parent
 METHODS = ("direct", "fft", "soe")
 OPERATORS = {

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._operations import Operation
+from .._engine.operations import Operation
 
 
 def _is_from(module: str, value: object, *names: str) -> bool:

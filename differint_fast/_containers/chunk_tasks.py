@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _dispatch
+from .._engine import dispatch
+from .._engine.operations import Uniform
+from .._engine.scaling import split_scale
+from .._engine.views import real_parts
 from .._inputs.arrays import as_clean
-from .._kernels import soe_state
 from .._kernels.convolution import Plan, Scale
-from .._kernels.jit import Array, Floats
-from .._kernels.soe import SoePlan
-from .._kernels.soe_tables import BLOCK, GAP
-from .._operations import Uniform
-from .._scaling import split_scale
-from .._views import real_parts
+from .._kernels.soe import state as soe_state
+from .._kernels.soe.sweep import SoePlan
+from .._kernels.soe.tables import BLOCK, GAP
+from .._runtime.jit import Array, Floats
 
 
 def cut(axis: int, part: slice, chunk: Array) -> Array:
@@ -44,7 +44,7 @@ class Chunk:
 
     @property
     def _plan(self) -> SoePlan:
-        return _dispatch.soe_plan(self.operation.scheme, self.total)
+        return dispatch.soe_plan(self.operation.scheme, self.total)
 
     @property
     def _scale(self) -> Scale:
@@ -83,11 +83,11 @@ class Chunk:
         rows = self._rows(pieces)
         result = np.empty_like(rows[:, self.first - self.origin : self.stop - self.origin])
         if result.size:
-            weights = _dispatch.weight_count(operation.scheme, self.total, operation.window)
+            weights = dispatch.weight_count(operation.scheme, self.total, operation.window)
             if kernel == "soe" and weights == self.total:
                 plan: Plan = self._plan
             else:
-                plan = _dispatch.plan_for(kernel, operation.scheme, weights, self.total)
+                plan = dispatch.plan_for(kernel, operation.scheme, weights, self.total)
             scale = self._scale
             sources = real_parts(rows)
             states = (

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._engine.operations import Operation
 from .._inputs.arrays import numeric_array, require_numeric, result_dtype
 from .._inputs.scalars import Default, shown
-from .._kernels.jit import Array
-from .._operations import Operation
+from .._runtime.jit import Array
 
 _PANDAS_AXES = {"index": 0, "rows": 0, "columns": 1}
 

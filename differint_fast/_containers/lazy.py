@@ -19,11 +19,11 @@ import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
-from .. import _dispatch
+from .._engine import dispatch
+from .._engine.operations import Operation, Uniform
 from .._inputs.arrays import axis_index, require_numeric, result_dtype
 from .._kernels.convolution import LOOKAHEAD
-from .._kernels.soe_tables import BLOCK
-from .._operations import Operation, Uniform
+from .._kernels.soe.tables import BLOCK
 from .chunk_tasks import Chunk, cut
 
 Key = tuple[Any, ...]
@@ -32,11 +32,11 @@ Key = tuple[Any, ...]
 def _route(operation: Uniform, total: int) -> tuple[str, int, bool] | None:
     """Return the kernel, the history that a chunk needs and whether it needs a state; or None."""
     scheme = operation.scheme
-    weights = _dispatch.weight_count(scheme, total, operation.window)
+    weights = dispatch.weight_count(scheme, total, operation.window)
     if weights < total or scheme.reach:
-        kernel = _dispatch.resolve(operation.method, scheme.alpha, weights, total)
+        kernel = dispatch.resolve(operation.method, scheme.alpha, weights, total)
         return kernel, max(BLOCK, weights + 2), False
-    if operation.method in ("auto", "soe") and _dispatch.has_modes(scheme.alpha):
+    if operation.method in ("auto", "soe") and dispatch.has_modes(scheme.alpha):
         return "soe", BLOCK, True
     return None
 

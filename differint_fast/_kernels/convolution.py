@@ -5,7 +5,7 @@ from typing import Protocol
 
 from numba import types
 
-from .jit import FLOAT, INT, Array, Floats
+from .._runtime.jit import FLOAT, INT, Array, Floats
 
 MAX_COLUMNS = 6
 LOOKAHEAD = MAX_COLUMNS  # no output depends on a sample further ahead than this

@@ -1,9 +1,9 @@
 """A dot product whose rounding does not grow with its length."""
 
-from .codegen import LANES
-from .jit import TABLE, Floats, kernel
-from .simd import fma, lane_sum, load, splat
-from .threads import run_each, thread_count
+from .._runtime.jit import TABLE, Floats, kernel
+from .._runtime.threads import run_each, thread_count
+from .._simd.codegen import LANES
+from .._simd.vector import fma, lane_sum, load, splat
 
 RUN = 1024  # terms summed before the compensated total takes them
 CHUNK = 1 << 18  # terms in a thread's task

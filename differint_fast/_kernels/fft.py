@@ -10,9 +10,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._runtime.jit import Array, Floats
+from .._runtime.threads import run_each, thread_count
 from .convolution import NO_STENCIL, Convolution, Group, Scale, Span, series_groups
-from .jit import Array, Floats
-from .threads import run_each, thread_count
 
 PART = 1 << 14  # the longest weights that are transformed whole
 MOST_PARTS = 16  # the products of spectra grow with its square

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .codegen import LANES
-from .elementary import polynomial, power, split_exponent
-from .jit import BUFFER, FLOAT, TABLE, Floats, kernel
-from .simd import load, store
+from .._runtime.jit import BUFFER, FLOAT, TABLE, Floats, kernel
+from .._simd.codegen import LANES
+from .._simd.elementary import polynomial, power, split_exponent
+from .._simd.vector import load, store
 
 FAR_FROM = 4096  # nearer weights are too few to repay compiling this
 HIGHEST_ORDER = 8.0  # in magnitude; the few terms that schemes pass need lag >> alpha

@@ -1,10 +1,10 @@
 """Bring a tile of samples into scratch memory, ready to be convolved."""
 
-from .codegen import LANES
+from .._runtime.jit import Array, Floats, helper
+from .._simd.codegen import LANES
+from .._simd.movers import gather
+from .._simd.vector import clear, fma_nonzero, load, splat, store
 from .convolution import Stencil
-from .jit import Array, Floats, helper
-from .movers import gather
-from .simd import clear, fma_nonzero, load, splat, store
 
 ROW_SLACK = 16  # doubles that `stage` may overwrite after each row
 

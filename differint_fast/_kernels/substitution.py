@@ -1,9 +1,9 @@
 """Forward substitution in a banded lower-triangular Toeplitz system with a unit diagonal."""
 
-from .codegen import LANES
-from .jit import BUFFER, PAIR, TABLE, Floats, kernel
-from .simd import fma, lane_sum, load, splat
-from .threads import THREAD_WORK, run_each, thread_count
+from .._runtime.jit import BUFFER, PAIR, TABLE, Floats, kernel
+from .._runtime.threads import THREAD_WORK, run_each, thread_count
+from .._simd.codegen import LANES
+from .._simd.vector import fma, lane_sum, load, splat
 
 ROUND = 1 << 27  # multiply-adds between checks for Ctrl-C
 RECENT = 8  # the newest values are read singly: a vector load would wait for their stores

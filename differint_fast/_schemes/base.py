@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.allocation import require_memory
 from .._kernels.convolution import NO_STENCIL, Convolution, Stencil
-from .._kernels.jit import Floats
 from .._kernels.modes import ModeGrid
+from .._runtime.jit import Floats
+from .._runtime.memory import require_memory
 
 
 class Scheme(ABC):

@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._kernels.jit import BUFFER, FLOAT, Floats, kernel
 from .._kernels.modes import ModeGrid, reciprocal_gamma
 from .._kernels.power_series import fill_far, near_count
+from .._runtime.jit import BUFFER, FLOAT, Floats, kernel
 from .base import Scheme
 
 

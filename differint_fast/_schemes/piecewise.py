@@ -15,9 +15,9 @@ from itertools import pairwise
 import numpy as np
 from numba import types
 
-from .._kernels.jit import BUFFER, FLOAT, INT, Floats, kernel
 from .._kernels.modes import ModeGrid, reciprocal_gamma
 from .._kernels.power_series import fill_far, near_count
+from .._runtime.jit import BUFFER, FLOAT, INT, Floats, kernel
 from .base import Scheme
 
 # Coefficients of 1, u, u**2, ..., where u runs from 0 at an interval's right end to 1 at its left.

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.jit import Floats
-from .._kernels.soe_stream import FIRST_SAMPLE, NODES, PENDING, SAMPLES, STATE
+from .._kernels.soe.stream import FIRST_SAMPLE, NODES, PENDING, SAMPLES, STATE
+from .._runtime.jit import Floats
 
 VERSION = 1
 

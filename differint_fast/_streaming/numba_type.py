@@ -19,7 +19,7 @@ from numba.extending import (
     unbox,
 )
 
-from .._kernels.jit import BUFFER, TABLE, build_fingerprint
+from .._runtime.jit import BUFFER, TABLE, build_fingerprint
 from .steps import COUNT, has_room, next_weight, push_in_place, push_scalar, recall
 
 _REAL = types.Integer, types.Float, types.Boolean

@@ -2,9 +2,9 @@
 
 from numba import types
 
-from .._kernels.jit import BUFFER, FLOAT, TABLE, Floats, inline, kernel
-from .._kernels.soe_stream import PENDING, fold_at, record
-from .._kernels.soe_tables import BLOCK, COLUMNS_AT, NEAR
+from .._kernels.soe.stream import PENDING, fold_at, record
+from .._kernels.soe.tables import BLOCK, COLUMNS_AT, NEAR
+from .._runtime.jit import BUFFER, FLOAT, TABLE, Floats, inline, kernel
 
 # The header. Counts, and the address of `fold`, are exact as floats up to MOST_STEPS.
 COUNT, LIMIT, BEFORE, AFTER, MODES, BOUNDARY, STRIDE, SIZE, ALPHA, DX, SCHEME, FOLD = range(12)

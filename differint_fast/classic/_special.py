@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._gamma import beta, gamma, pochhammer
 from .._inputs.arrays import as_clean, numeric_array
 from .._inputs.scalars import integer, real_number
 from ..special import mittag_leffler
+from ..special._gamma import beta, gamma, pochhammer
 from ._errors import checked
 
 

@@ -11,7 +11,7 @@ from numba import types
 from numba.core.dispatcher import Dispatcher
 
 from .._inputs.arrays import as_clean, numeric_array
-from .._kernels.jit import FLOAT, INT, Array, Kernel, compile_function
+from .._runtime.jit import FLOAT, INT, Array, Kernel, compile_function
 from ._workspace import (
     ARGUMENT,
     NOT_FINITE,

@@ -2,7 +2,7 @@
 
 import math
 
-from .._kernels.jit import inline, kernel
+from .._runtime.jit import inline, kernel
 from ._history import RECTANGLE, TRAPEZOID, recall, remember
 from ._progress import accept, ask_for_fun, initial_part, largest, next_step
 from ._workspace import (

@@ -6,15 +6,15 @@ added directly to all later sums.
 
 import numpy as np
 
-from .._dispatch import soe_plan
-from .._kernels.allocation import aligned_zeros, require_memory
-from .._kernels.codegen import LANES
-from .._kernels.jit import Array, Floats, inline
-from .._kernels.simd import add_scaled
-from .._kernels.soe_stream import PENDING, fold_at, record, row_size
-from .._kernels.soe_tables import BLOCK
+from .._engine.dispatch import soe_plan
+from .._kernels.soe.stream import PENDING, fold_at, record, row_size
+from .._kernels.soe.tables import BLOCK
+from .._runtime.jit import Array, Floats, inline
+from .._runtime.memory import aligned_zeros, require_memory
 from .._schemes.rectangle import Rectangle
 from .._schemes.riemann_liouville import RiemannLiouville
+from .._simd.codegen import LANES
+from .._simd.vector import add_scaled
 from ._problem import Problem
 from ._workspace import FOLD, Workspace
 

@@ -5,7 +5,7 @@ The factored matrix is kept from step to step, and renewed when the iteration sl
 
 import math
 
-from .._kernels.jit import helper, inline, kernel
+from .._runtime.jit import helper, inline, kernel
 from ._history import RECTANGLE, TRAPEZOID, recall, remember
 from ._lu import factor, solve
 from ._progress import accept, ask_for_fun, initial_part, largest, next_step

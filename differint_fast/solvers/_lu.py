@@ -1,6 +1,6 @@
 """Dense LU factors with row pivoting. Numba's own `solve` would need SciPy."""
 
-from .._kernels.jit import Array, Floats, helper
+from .._runtime.jit import Array, Floats, helper
 
 
 @helper

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._inputs.arrays import as_clean, numeric_array, real_array
 from .._inputs.scalars import positive_number, shown
-from .._kernels.allocation import require_memory
-from .._kernels.jit import Array, Floats
+from .._runtime.jit import Array, Floats
+from .._runtime.memory import require_memory
 
 MOST_STEPS = 2**53
 

@@ -2,7 +2,7 @@
 
 import math
 
-from .._kernels.jit import Floats, inline
+from .._runtime.jit import Floats, inline
 from ._workspace import (
     ACCEPTED,
     ARGUMENT,

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._engine.scaling import step_factor
 from .._inputs.scalars import one_of, shown
-from .._kernels.allocation import require_memory
-from .._kernels.indirect import address_of
-from .._kernels.soe_stream import fold
-from .._scaling import step_factor
+from .._kernels.soe.stream import fold
+from .._runtime.indirect import address_of
+from .._runtime.memory import require_memory
 from . import _workspace as ws
 from ._drivers import Driver, compiled_driver, python_driver
 from ._explicit import explicit_step

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from numba import types
 
-from .._kernels.jit import BUFFER, COUNTERS, FLOAT, INT, Array, Floats
+from .._runtime.jit import BUFFER, COUNTERS, FLOAT, INT, Array, Floats
 
 # What a stepper returns.
 WANTS_FUN, WANTS_JAC, DONE, NOT_FINITE, UNSTABLE, NO_CONVERGENCE = range(6)

@@ -6,7 +6,7 @@ import reference
 from support import METHODS, OPERATORS, assert_within, noise
 
 import differint_fast as df
-from differint_fast._dispatch import CROSSOVERS
+from differint_fast._engine.dispatch import CROSSOVERS
 
 CONTRACT = 1e-13
 EDGES = [-2 + 1e-9, -1 - 1e-9, -1.0, -1 + 1e-9, -1e-9, 0.0, 1e-9, 1 - 1e-9, 1.0, 1 + 1e-9, 2 - 1e-9]

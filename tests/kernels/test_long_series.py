@@ -10,11 +10,11 @@ from reference import mp
 from support import UNIFORM, assert_close, assert_within, noise
 
 import differint_fast as df
-from differint_fast._dispatch import soe_plan
-from differint_fast._kernels import soe
-from differint_fast._kernels.allocation import scratch
+from differint_fast._engine.dispatch import soe_plan
 from differint_fast._kernels.modes import uniform_grid
-from differint_fast._kernels.tickets import THREADS
+from differint_fast._kernels.soe import sweep
+from differint_fast._runtime.memory import scratch
+from differint_fast._runtime.tickets import THREADS
 from differint_fast._schemes.caputo import Caputo
 from differint_fast._schemes.grunwald_letnikov import GrunwaldLetnikov
 from differint_fast._schemes.riemann_liouville import RiemannLiouville
@@ -160,8 +160,8 @@ def test_threads_that_leave_early_leave_no_work_behind(monkeypatch):
 
     y = noise(4_000_000)
     expected = df.grunwald_letnikov(y, 0.5, workers=1)
-    monkeypatch.setattr(soe, "run_kernel", crowd)
-    monkeypatch.setattr(soe, "thread_count", lambda *_: 16)
+    monkeypatch.setattr(sweep, "run_kernel", crowd)
+    monkeypatch.setattr(sweep, "thread_count", lambda *_: 16)
     assert np.array_equal(df.grunwald_letnikov(y, 0.5, out=np.zeros_like(y)), expected)
 
 

@@ -1,0 +1,106 @@
+"""Riemann-Liouville and L1 Caputo differintegrals on an uneven grid."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._inputs.arrays import grid_points
+from .._kernels.direct.uneven import direct_history
+from .._kernels.modes import reciprocal_gamma
+from .._kernels.soe.uneven import WIDEST_RANGE, soe_history
+from .._runtime.jit import Array, Floats
+from .._schemes.base import Scheme
+from .._schemes.caputo import Caputo
+from .dispatch import CROSSOVERS
+from .operations import Operation, Uniform
+from .rows import map_rows
+
+
+@dataclass
+class Uneven(Operation):
+    """The exact differintegral of the piecewise linear interpolant through positions `x`."""
+
+    scheme: Scheme
+    x: Floats
+    method: str
+    workers: int | None
+
+    @classmethod
+    def like(cls, uniform: Uniform, x: Any) -> "Uneven":
+        """Return the same operation on the positions `x`, or refuse it."""
+        scheme, method = uniform.scheme, uniform.method
+        if uniform.dx != 1:
+            raise ValueError(f"give either x or dx, got both, with dx={uniform.dx}")
+        if isinstance(scheme, Caputo) and scheme.degree != 1:
+            raise ValueError(
+                f"x needs degree 1, and so alpha <= 1, got degree={scheme.degree} and "
+                f"alpha={scheme.alpha}"
+            )
+        if method == "fft":
+            raise ValueError(
+                "method='fft' needs a uniform grid; with x, use 'auto', 'direct' or 'soe'"
+            )
+        points = grid_points(x)
+        decaying = -1 < scheme.alpha < 1
+        resolvable = (
+            points.size < 2 or (points[-1] - points[0]) / WIDEST_RANGE < np.diff(points).min()
+        )
+        if method == "soe" and not decaying:
+            raise ValueError(
+                f"method='soe' with x needs -1 < alpha < 1, got alpha={scheme.alpha}; use "
+                "'auto' or 'direct'"
+            )
+        if method == "soe" and not resolvable:
+            raise ValueError(
+                f"method='soe' needs steps of x above {1 / WIDEST_RANGE:g} of its span; "
+                "use 'direct'"
+            )
+        if method == "auto":
+            is_long = points.size > CROSSOVERS["direct", "soe", "uneven"]
+            method = "soe" if decaying and resolvable and is_long else "direct"
+        return cls(scheme, points, method, uniform.workers)
+
+    def check(self, samples: int) -> None:
+        if samples != self.x.size:
+            raise ValueError(
+                f"x must have a value for each of the {samples} samples, got {self.x.size}"
+            )
+        self.scheme.check_length(samples)
+        if samples == 1 and self.scheme.alpha > 0:
+            raise ValueError("a derivative on x needs at least 2 samples, to have a step, got 1")
+
+    def run(self, source: Array, target: Array, axis: int, shared: bool) -> None:
+        self.check(source.shape[axis])
+        map_rows(self._differintegrate, source, target, axis, shared)
+
+    def _differintegrate(self, y: Floats) -> Floats:
+        alpha, x = self.scheme.alpha, self.x
+        is_caputo = isinstance(self.scheme, Caputo)
+        if alpha == 0:
+            return y
+        if x.size == 1:
+            return np.zeros_like(y)
+        last = np.diff(x) ** -alpha * reciprocal_gamma(2 - alpha)
+        if alpha == 1:
+            out = np.zeros_like(y)
+            out[:, 1:] = np.diff(y) / np.diff(x)
+            out[:, 0] = out[:, 1] if is_caputo else y[:, 0] * last[0]
+            return out
+        history = soe_history if self.method == "soe" else direct_history
+        out = history(x, y, alpha, self.workers)
+        later = out[:, 1:]
+        if alpha < 0:
+            later += last * (y[:, 1:] - alpha * y[:, :-1])
+            return out
+        # The two kernels sum different forms of a derivative, so what remains differs too.
+        if self.method == "soe":
+            later += last * np.diff(y)
+            level = 0.0 if is_caputo else y[:, :1]
+        else:
+            later += alpha * last * np.diff(y)
+            level = y[:, 1:] - y[:, :1] if is_caputo else y[:, 1:]
+        later += level * ((x[1:] - x[0]) ** -alpha * reciprocal_gamma(1 - alpha))
+        if not is_caputo:
+            out[:, 0] = y[:, 0] * last[0]
+        return out

@@ -1,0 +1,69 @@
+"""Views of N-d arrays as the kernels take them, and how two arrays overlap."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._runtime.jit import Array
+from .._runtime.memory import require_memory
+
+
+def series_views(source: Array, target: Array, axis: int) -> Iterator[tuple[Array, Array]]:
+    """Yield matching (outer, series, time) views that cover both arrays, without copying."""
+    if source.ndim <= 2:
+        if axis < source.ndim - 1:
+            source, target = source.T, target.T
+        lift = (None,) * (3 - source.ndim)
+        yield source[lift], target[lift]
+        return
+    batch = sorted(
+        (a for a in range(source.ndim) if a != axis), key=lambda a: -abs(source.strides[a])
+    )
+    source, target = source.transpose(*batch, axis), target.transpose(*batch, axis)
+    shape = [1, 1]
+    for a, size in enumerate(source.shape[:-1]):
+        if a and all(x.strides[a - 1] == size * x.strides[a] for x in (source, target)):
+            shape[-1] *= size
+        else:
+            shape.append(size)
+    source, target = source.reshape(*shape, -1), target.reshape(*shape, -1)
+    if shape[-1] < min(8, shape[-2]):  # too few neighbours to fill a tile
+        source, target = source.swapaxes(-2, -3), target.swapaxes(-2, -3)
+    for index in np.ndindex(source.shape[:-3]):
+        yield source[index], target[index]
+
+
+def real_parts(array: Array) -> tuple[Array, ...]:
+    """Return views of the real and imaginary parts, or a real array alone."""
+    return (array.real, array.imag) if array.dtype.kind == "c" else (array,)
+
+
+def is_same_view(source: Array, target: Array) -> bool:
+    ours, theirs = source.__array_interface__, target.__array_interface__
+    same_start = ours["data"][0] == theirs["data"][0]
+    return same_start and source.strides == target.strides and source.itemsize == target.itemsize
+
+
+def overlaps(source: Array, target: Array) -> bool:
+    """Say whether writing `target` may change `source`, also through two maps of one file."""
+    if np.may_share_memory(source, target):
+        try:
+            return bool(np.shares_memory(source, target, max_work=10_000))  # type: ignore[arg-type]
+        except np.exceptions.TooHardError:
+            return True
+    files = [_mapped_file(array) for array in (source, target)]
+    return files[0] is not None and files[0] == files[1]
+
+
+def detached(source: Array) -> Array:
+    """Return a copy of an input that `overlaps` the output."""
+    require_memory(source.nbytes, "a copy of the input, which overlaps out,")
+    return source.copy(order="K")
+
+
+def _mapped_file(array: object) -> object:
+    while isinstance(array, np.ndarray):
+        if isinstance(array, np.memmap) and array.filename is not None:
+            return array.filename
+        array = array.base
+    return None

@@ -1,0 +1,1 @@
+"""Direct sums: every weight meets every sample."""

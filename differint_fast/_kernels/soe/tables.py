@@ -1,0 +1,142 @@
+"""The tables of the sum-of-exponentials kernel, packed in one flat array.
+
+Block b owns outputs [64b, 64b + 64). Samples from 64b - GAP on reach them directly. All older
+ones are in the state, which is anchored at output 64b - 1: output 64b - 1 + t gets
+sum(state * exp(-rates * t)), or for rising weights state[LEVEL] + sum(state * integrals(t)).
+"""
+
+from functools import cache, lru_cache
+
+import numpy as np
+
+from ..._runtime.jit import Floats
+from ..._runtime.memory import aligned_empty, aligned_zeros
+from ..convolution import MAX_COLUMNS, Convolution
+from ..modes import LEVEL, ModeGrid
+
+BLOCK = 64
+GAP = 28
+RANK = 16
+NEAR_LAGS = GAP + BLOCK
+
+# Offsets of the tables of fixed size.
+NEAR = 16  # the first NEAR_LAGS weights, after zeros
+COLUMNS_AT = NEAR + 96  # (MAX_COLUMNS, BLOCK): boundary columns in the first block
+COMPRESS = COLUMNS_AT + MAX_COLUMNS * BLOCK  # (BLOCK, RANK): samples to nodes
+EXPAND = COMPRESS + BLOCK * RANK  # (RANK, BLOCK): nodes to outputs
+PER_MODE = EXPAND + RANK * BLOCK
+# The rest start at PER_MODE + modes * one of these.
+DECAY = 0  # expm1(-rate * BLOCK)
+FEED = 1  # what each mode adds to LEVEL over a block
+ABSORB = 2  # (RANK, modes): nodes to state
+ENTRY = ABSORB + RANK  # (MAX_COLUMNS, modes): boundary samples to the state after block 0
+EMIT = ENTRY + MAX_COLUMNS  # (modes, RANK): state to nodes
+MODE_ROWS = EMIT + RANK
+
+# Chebyshev points in log(position + GAP), rounded. Across a block, the field of anything more
+# than GAP samples away is fixed by its values here.
+NODES = np.array([0, 1, 2, 4, 6, 10, 14, 19, 25, 31, 38, 45, 52, 58, 62, 63])
+
+
+@cache
+def _interpolation() -> Floats:
+    """Return the (RANK, BLOCK) matrix that interpolates from NODES with rational functions.
+
+    The poles lie where the field is singular, on the real axis beyond the gap. Powers of the
+    distance from -3 to 1 are then reproduced to 3e-15 at worst.
+    """
+    poles = GAP - 1.5 + (GAP - 2) * np.tan(np.pi / 30.5 * (np.arange(14) + 0.5)) ** 2
+    positions = np.arange(BLOCK, dtype=np.longdouble)
+    denominators = np.prod(positions[:, None] + poles, axis=1)
+    rows = (
+        np.array([np.prod(positions[:, None] - np.delete(NODES, p), axis=1) for p in range(RANK)])
+        / denominators
+    )
+    return (rows / rows[np.arange(RANK), NODES][:, None]).astype(float)
+
+
+def per_mode(tables: Floats) -> Floats:
+    """Return the (MODE_ROWS, modes) part of the tables."""
+    return tables[PER_MODE:].reshape(MODE_ROWS, -1)
+
+
+def _fill_interpolation(tables: Floats) -> None:
+    """Write the matrices to and from the nodes. Samples count their nodes from the newest."""
+    tables[COMPRESS:EXPAND] = _interpolation()[:, ::-1].T.ravel()
+    tables[EXPAND:PER_MODE] = _interpolation().ravel()
+
+
+@lru_cache(maxsize=32)
+def _template(grid: ModeGrid, rising: bool) -> tuple[Floats, Floats]:
+    """Return the tables for unit amplitudes, and the modes' decay up to the first anchor."""
+    tables = np.zeros(PER_MODE + MODE_ROWS * grid.size)
+    _fill_interpolation(tables)
+    rows = per_mode(tables)
+    rows[DECAY] = np.expm1(-BLOCK * grid.rates)
+    rows[ABSORB:ENTRY] = np.exp(-np.outer(GAP + NODES, grid.rates))
+    if rising:
+        rows[FEED] = grid.integrals(BLOCK)
+        emit = grid.integrals(1.0 + NODES)
+        emit[:, LEVEL] = 1
+    else:
+        emit = np.exp(-np.outer(1 + NODES, grid.rates))
+    rows[EMIT:] = emit.T.reshape(RANK, -1)
+    return tables, np.exp(-(BLOCK - 1) * grid.rates)
+
+
+def near_tables(convolution: Convolution, modes: int = 0) -> Floats:
+    """Return tables with only the direct part filled: all that short weights need."""
+    return _with_near(aligned_zeros(PER_MODE + MODE_ROWS * modes), convolution)
+
+
+def _with_near(tables: Floats, convolution: Convolution) -> Floats:
+    weights = convolution.weights[:NEAR_LAGS]
+    tables[NEAR : NEAR + weights.size] = weights
+    if convolution.columns.size:
+        columns = convolution.columns[:, :BLOCK]
+        first_block = tables[COLUMNS_AT:COMPRESS].reshape(MAX_COLUMNS, BLOCK)
+        first_block[: len(columns), : columns.shape[1]] = columns
+    return tables
+
+
+def node_weights(weights: Floats, blocks: int) -> Floats:
+    """Return the weights to a block's nodes from those of the `blocks` before, oldest first."""
+    nearest = GAP + 1 + BLOCK * np.arange(blocks)[::-1, None, None]
+    return weights[nearest + np.add.outer(NODES, NODES)].ravel()
+
+
+def tables_without_modes(convolution: Convolution, *rest: Floats) -> Floats:
+    """Return the tables of fixed size, followed by others."""
+    parts = near_tables(convolution), *rest
+    tables = np.concatenate(parts, out=aligned_empty(sum(map(len, parts))))
+    _fill_interpolation(tables)
+    return tables
+
+
+def running_sum_tables(convolution: Convolution) -> Floats:
+    """Return tables for weights that are 1 past the first: a plain sum, exact on integers."""
+    tables = near_tables(convolution, modes=RANK)
+    tables[COMPRESS:EXPAND:RANK] = 1
+    tables[EXPAND : EXPAND + BLOCK] = 1
+    rows = per_mode(tables)
+    rows[ABSORB, LEVEL] = rows[EMIT, LEVEL] = 1
+    rows[ENTRY : ENTRY + len(convolution.columns), LEVEL] = convolution.columns[:, BLOCK - 1]
+    return tables
+
+
+def mode_tables(
+    convolution: Convolution, grid: ModeGrid, amplitudes: Floats, rising: bool
+) -> Floats:
+    """Return the tables for NEAR_LAGS weights, and amplitudes for the weights and each column."""
+    template, first_decay = _template(grid, rising)
+    tables = aligned_empty(template.size)
+    tables[:] = template
+    rows = per_mode(_with_near(tables, convolution))
+    absorb, count = rows[ABSORB:ENTRY], len(amplitudes) - 1
+    absorb *= amplitudes[0]
+    if count:
+        np.multiply(amplitudes[1:], first_decay, rows[ENTRY : ENTRY + count])
+    if rising:
+        absorb[:, LEVEL] = convolution.weights[GAP + NODES]
+        rows[ENTRY : ENTRY + count, LEVEL] = convolution.columns[:, BLOCK - 1]
+    return tables

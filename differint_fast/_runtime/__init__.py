@@ -1,0 +1,1 @@
+"""What runs the kernels: JIT options and the disk cache, threads, tickets and memory."""

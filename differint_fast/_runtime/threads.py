@@ -1,0 +1,162 @@
+"""The one place that spreads work over threads.
+
+Kernels are serial and release the GIL; plain Python threads run them. Numba's threading layers
+are never started, since one aborts on concurrent calls and another does not survive a fork.
+"""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable
+from queue import SimpleQueue
+from typing import TypeVar
+
+import numba
+
+from .jit import Array
+from .memory import scratch
+from .tickets import ABANDONED, LAST_TICKET, NEXT_TICKET, THREADS, new_counters
+
+Item = TypeVar("Item")
+
+THREAD_WORK = 2_000_000  # multiply-adds that repay waking a thread
+ROUND_WORK = 1 << 30  # multiply-adds on each thread between checks for Ctrl-C
+
+
+def _default_workers() -> int:
+    """Return Numba's thread count. Asking Numba would start its threading layer."""
+    if getattr(sys.modules.get("numba.np.ufunc.parallel"), "_is_initialized", False):
+        return int(numba.get_num_threads())
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
+class _Share:
+    """One helper's part in a job. Whoever holds `turn` first decides whether it runs."""
+
+    def __init__(self, work: Callable[[], None], abandon: Callable[[], None]) -> None:
+        self.job: tuple[Callable[[], None], Callable[[], None]] | None = work, abandon
+        self.turn = threading.Lock()
+        self.error: BaseException | None = None
+
+    def run(self) -> None:
+        with self.turn:
+            if self.job is not None:
+                try:
+                    self.job[0]()
+                except BaseException as error:
+                    self.error = error
+                    self.job[1]()
+
+    def close(self) -> None:
+        """Wait for a running share, or cancel one that no helper has reached."""
+        with self.turn:
+            self.job = None
+
+
+class _Pool:
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.shares: SimpleQueue[_Share] = SimpleQueue()
+        self.growing = threading.Lock()
+        self.size = 0
+
+    def grow(self, size: int) -> None:
+        with self.growing:
+            while self.size < size:
+                try:
+                    threading.Thread(target=self._serve, name="differint_fast", daemon=True).start()
+                except RuntimeError:  # at exit or at a thread limit, fewer threads do the work
+                    return
+                self.size += 1
+
+    def _serve(self) -> None:
+        while True:
+            self.shares.get().run()
+
+
+_pool = _Pool()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.reset)
+
+
+def _together(work: Callable[[], None], abandon: Callable[[], None], workers: int) -> None:
+    """Run `work`, which takes tasks until none is left, here and on up to workers - 1 helpers."""
+    if _pool.size < workers - 1:
+        _pool.grow(workers - 1)
+    shares = [_Share(work, abandon) for _ in range(min(workers - 1, _pool.size))]
+    try:
+        for share in shares:
+            _pool.shares.put(share)
+        work()
+    except BaseException:
+        abandon()
+        raise
+    finally:
+        for share in shares:
+            share.close()
+    for share in shares:
+        if share.error is not None:
+            raise share.error
+
+
+def thread_count(workers: int | None, worthwhile: int) -> int:
+    """Return how many threads to use for a job that could keep `worthwhile` of them busy."""
+    if worthwhile <= 1:
+        return 1
+    return int(min(worthwhile, workers or _default_workers(), numba.config.NUMBA_NUM_THREADS))
+
+
+def run_kernel(
+    kernel: Callable[..., None],
+    arguments: tuple[object, ...],
+    counters: Array,
+    threads: int,
+    size: int = 0,
+) -> None:
+    """Call `kernel(*arguments, counters, scratch)` on each thread; it draws its own tickets."""
+    counters[THREADS] = threads
+    if threads == 1:
+        kernel(*arguments, counters, scratch(size))
+    else:
+        _together(
+            lambda: kernel(*arguments, counters, scratch(size)),
+            lambda: counters.put(ABANDONED, 1),
+            threads,
+        )
+
+
+def run_tickets(
+    kernel: Callable[..., None],
+    arguments: tuple[object, ...],
+    tickets: int,
+    work: int,
+    workers: int | None,
+    size: int = 0,
+) -> None:
+    """Run independent tickets, of `work` multiply-adds in all, in rounds that Ctrl-C can end."""
+    threads = thread_count(workers, min(tickets, work // THREAD_WORK))
+    per_round = threads * (ROUND_WORK * tickets // work or 1)
+    counters, first = new_counters(), 0
+    while True:
+        counters[LAST_TICKET] = last = tickets if tickets < first + per_round else first + per_round
+        run_kernel(kernel, arguments, counters, threads, size)
+        if last == tickets:
+            return
+        counters[NEXT_TICKET] = first = last
+
+
+def run_each(function: Callable[[Item], None], items: Iterable[Item], workers: int) -> None:
+    """Call `function` on every item. Ctrl-C takes effect between items."""
+    pending = list(items)[::-1]
+
+    def work() -> None:
+        while True:
+            try:
+                item = pending.pop()
+            except IndexError:
+                return
+            function(item)
+
+    _together(work, pending.clear, min(workers, len(pending)))

@@ -1,0 +1,123 @@
+"""The host's vector shape, and the LLVM instructions that the intrinsics are built from."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from .._runtime.jit import CPU_FEATURES
+
+_FEATURES = CPU_FEATURES.split(",")
+LANES = 8 if "+avx512f" in _FEATURES else 4 if "+avx" in _FEATURES else 2
+
+DOUBLE = ir.DoubleType()
+INDEX = ir.IntType(64)
+VECTOR = ir.VectorType(DOUBLE, LANES)
+ZEROS = ir.Constant(VECTOR, [0.0] * LANES)
+
+
+class Emitter:
+    """Writes the body of one intrinsic. Index arguments may be Python integers."""
+
+    def __init__(self, context: Any, builder: Any) -> None:
+        self.context = context
+        self.builder = builder
+
+    def index(self, base: Any, *terms: tuple[Any, Any]) -> Any:
+        """Return base + the sum of the products of the terms."""
+        total = INDEX(base) if isinstance(base, int) else base
+        for left, right in terms:
+            total = self.builder.add(total, self.builder.mul(self.index(left), self.index(right)))
+        return total
+
+    def check(self, first: Any, count: Any, size: Any) -> None:
+        """Raise IndexError for a range outside [0, size), under NUMBA_BOUNDSCHECK=1."""
+        if not self.context.enable_boundscheck:
+            return
+        builder = self.builder
+        below = builder.icmp_signed("<", first, INDEX(0))
+        above = builder.icmp_signed(">", self.index(first, (count, 1)), size)
+        with cgutils.if_unlikely(builder, builder.or_(below, above)):
+            message = "SIMD access is out of bounds"
+            self.context.call_conv.return_user_exc(builder, IndexError, (message,))
+
+    def pointer(self, array: Any, at: Any, item: Any = VECTOR) -> Any:
+        """Address a scalar or a vector in a flat array."""
+        self.check(at, getattr(item, "count", 1), array.nitems)
+        return self.builder.bitcast(self.builder.gep(array.data, [at]), item.as_pointer())
+
+    def load(self, array: Any, at: Any, item: Any = VECTOR) -> Any:
+        return self.builder.load(self.pointer(array, at, item), align=1)
+
+    def store(self, array: Any, at: Any, value: Any) -> None:
+        self.builder.store(value, self.pointer(array, at, value.type), align=1)
+
+    def shuffle(self, left: Any, right: Any, lanes: list[int]) -> Any:
+        order = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
+        return self.builder.shuffle_vector(left, right, order)
+
+    def splat(self, value: Any) -> Any:
+        """Broadcast a scalar; leave a vector as it is."""
+        if value.type == VECTOR:
+            return value
+        first = self.builder.insert_element(ZEROS, value, INDEX(0))
+        return self.shuffle(first, ZEROS, [0] * LANES)
+
+    def call(self, name: str, *values: Any) -> Any:
+        """Call an LLVM floating-point intrinsic on scalars or on vectors."""
+        item = values[0].type
+        suffix = f"v{LANES}f64" if item == VECTOR else "f64"
+        kind = ir.FunctionType(item, [item] * len(values))
+        function = cgutils.get_or_insert_function(
+            self.builder.module, kind, f"llvm.{name}.{suffix}"
+        )
+        return self.builder.call(function, values)
+
+    def fma(self, left: Any, right: Any, total: Any) -> Any:
+        return self.call("fmuladd", left, right, total)
+
+    def fma_nonzero(self, weight: Any, sample: Any, total: Any) -> Any:
+        """Add weight * sample, but let no NaN or infinity through a zero weight."""
+        used = self.builder.fcmp_unordered("!=", weight, ZEROS)
+        return self.builder.select(used, self.fma(weight, sample, total), total)
+
+    @contextmanager
+    def loop(self, start: Any, stop: Any, step: int = 1) -> Iterator[Any]:
+        """Emit a counted loop that LLVM leaves as written, which keeps compilation short."""
+        builder = self.builder
+        start, stop = self.index(start), self.index(stop)
+        with cgutils.for_range_slice(builder, start, stop, INDEX(step)) as (counter, _):
+            yield counter
+            latch = builder.block
+        module = builder.module
+        hints = [
+            module.add_metadata(["llvm.loop.unroll.disable"]),
+            module.add_metadata(["llvm.loop.isvectorized", ir.IntType(32)(1)]),
+        ]
+        # A loop's node must begin with itself; the unique string stops llvmlite from sharing it.
+        node = module.add_metadata([module.get_unique_name("loop"), str(len(module.metadata))])
+        node.operands = (node, *hints)
+        latch.terminator.set_metadata("llvm.loop", node)
+
+
+def emitting(result: Any, arguments: tuple[Any, ...], body: Callable[..., Any]) -> tuple[Any, Any]:
+    """Return what a Numba intrinsic must, for `body(emitter, *values)`.
+
+    Integers arrive as int64, and arrays as structures with `data`, `shape` and `strides`.
+    """
+    kinds = [types.int64 if isinstance(kind, types.Integer) else kind for kind in arguments]
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        unpacked = [
+            context.make_array(kind)(context, builder, value)
+            if isinstance(kind, types.Array)
+            else value
+            for kind, value in zip(signature.args, values, strict=True)
+        ]
+        value = body(Emitter(context, builder), *unpacked)
+        return context.get_dummy_value() if result == types.void else value
+
+    return result(*kinds), generate

@@ -1,0 +1,85 @@
+"""Exponentials and powers of vectors. LLVM would call the scalar library for each lane."""
+
+import math
+from typing import Any
+
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from .._runtime.jit import Floats, inline
+from .codegen import INDEX, LANES, VECTOR, Emitter, emitting
+from .vector import Vector, fma, splat, vector, where_less
+
+_BITS = ir.VectorType(INDEX, LANES)
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves an integer in the low bits
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # n * high is exact
+_EXP_TERMS = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
+_LOG_TERMS = tuple(2 / math.log(2) / n for n in range(21, 0, -2))
+
+
+def _each(value: int) -> Any:
+    return ir.Constant(_BITS, [value] * LANES)
+
+
+@intrinsic
+def _two_to(_: Any, rounded: Any) -> Any:
+    """Return 2**n, given n + _ROUNDER, for -1023 (which gives 0) <= n <= 1024 (infinity)."""
+
+    def body(emit: Emitter, rounded: Any) -> Any:
+        biased = emit.builder.add(emit.builder.bitcast(rounded, _BITS), _each(1023))
+        return emit.builder.bitcast(emit.builder.shl(biased, _each(52)), VECTOR)
+
+    return emitting(vector, (rounded,), body)
+
+
+@intrinsic
+def _exponent(_: Any, positive: Any) -> Any:
+    """Return floor(log2(x)) for normal numbers."""
+
+    def body(emit: Emitter, positive: Any) -> Any:
+        biased = emit.builder.lshr(emit.builder.bitcast(positive, _BITS), _each(52))
+        shifted = emit.builder.bitcast(emit.builder.or_(biased, _each(0x433 << 52)), VECTOR)
+        return emit.builder.fsub(shifted, emit.splat(VECTOR.element(2.0**52 + 1023)))
+
+    return emitting(vector, (positive,), body)
+
+
+@inline
+def polynomial(terms: Floats | tuple[float, ...], x: Vector) -> Vector:
+    """Evaluate a polynomial whose highest power comes first."""
+    total = splat(terms[0])
+    for n in range(1, len(terms)):
+        total = fma(total, x, terms[n])
+    return total
+
+
+@inline
+def _scaled_exp(small: Vector, whole: Vector) -> Vector:
+    """Return exp(small) * 2**whole, for |small| <= ln(2)/2."""
+    whole = where_less(whole, -1023.0, -1023.0, where_less(1024.0, whole, 1024.0, whole))
+    return polynomial(_EXP_TERMS, small) * _two_to(whole + _ROUNDER)
+
+
+@inline
+def decayed(z: Vector) -> Vector:
+    """Return exp(-z) for z >= 0; past 100 it stays at exp(-100), clear of subnormal numbers."""
+    z = where_less(z, 100.0, z, 100.0)
+    whole = fma(z, -1 / math.log(2), _ROUNDER) - _ROUNDER
+    return _scaled_exp(fma(whole, -_LN2_LOW, fma(whole, -_LN2_HIGH, 0.0 - z)), whole)
+
+
+def split_exponent(exponent: float) -> tuple[float, float]:
+    """Return the two parts that `power` takes; the first is short enough to multiply exactly."""
+    high = round(exponent * 2**30) / 2**30
+    return high, exponent - high
+
+
+@inline
+def power(x: Vector, high: float, low: float) -> Vector:
+    """Return x**(high + low) for normal x > 0."""
+    exponent = _exponent(x * math.sqrt(2.0))
+    mantissa = x * _two_to(_ROUNDER - exponent)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    fraction = fma(ratio * polynomial(_LOG_TERMS, ratio * ratio), high + low, exponent * low)
+    whole = (fma(exponent, high, fraction) + _ROUNDER) - _ROUNDER
+    return _scaled_exp(((exponent * high - whole) + fraction) * math.log(2.0), whole)

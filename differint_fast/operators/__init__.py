@@ -1,0 +1,22 @@
+"""The array API: differintegrals of sampled data along any axis."""
+
+from ._arrays import (
+    caputo,
+    choose_method,
+    grunwald_letnikov,
+    grunwald_letnikov_inverse,
+    improved_grunwald_letnikov,
+    riemann_liouville,
+)
+
+__all__ = [
+    "caputo",
+    "choose_method",
+    "grunwald_letnikov",
+    "grunwald_letnikov_inverse",
+    "improved_grunwald_letnikov",
+    "riemann_liouville",
+]
+
+for _name in __all__:
+    globals()[_name].__module__ = __name__  # pickles hold this path

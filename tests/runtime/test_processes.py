@@ -1,0 +1,264 @@
+"""Threads, forks, caches and signals: what must hold in anyone's process."""
+
+import shutil
+import signal
+import subprocess
+import sys
+import textwrap
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from support import PACKAGE, environment, run_python
+
+EVERYTHING = """
+    import hashlib
+    import numpy as np
+    import differint_fast as df
+
+    def everything(_=None):
+        y = np.cos(np.arange(300_000.0))
+        results = [
+            df.grunwald_letnikov(y, 0.5),
+            df.riemann_liouville(y[:6000], 0.5, method="direct"),
+            df.caputo(y, 0.5, degree=3, method="fft"),
+            df.grunwald_letnikov(y, 0.5, window=500),
+            df.grunwald_letnikov_inverse(y.reshape(30, -1), 0.5, window=20),
+            df.caputo(y[:1000], 0.5, x=np.arange(1000) ** 2, method="direct"),
+            df.GLpoint(0.5, y),
+            df.Stream(0.5).extend(y),
+            df.solve_fde(lambda t, y: -y, (0, 1), 1, 0.5, dt=0.01).y,
+        ]
+        return hashlib.sha256(b"".join(r.tobytes() for r in results)).hexdigest()
+"""
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and SIGINT")
+
+
+@pytest.mark.parametrize("layer", ["workqueue", "omp"])
+def test_eight_threads_and_then_pools_give_the_same_bits(layer, tmp_path):
+    code = """
+    if __name__ == "__main__":
+        import multiprocessing
+        from concurrent.futures import ThreadPoolExecutor
+        import numba
+
+        try:
+            numba.get_num_threads()  # starts the layer, as the user's own parallel code would
+        except ValueError:
+            raise SystemExit(print("no layer"))
+        with ThreadPoolExecutor(8) as pool:
+            digests = set(pool.map(everything, range(24)))
+        for method in {"fork", "spawn"} & set(multiprocessing.get_all_start_methods()):
+            with multiprocessing.get_context(method).Pool(2) as pool:
+                digests |= set(pool.map_async(everything, range(4)).get(120))
+        print(digests == {everything()})
+    """
+    printed = run_python(
+        EVERYTHING + code, tmp_path, NUMBA_THREADING_LAYER=layer, NUMBA_NUM_THREADS="3"
+    ).strip()
+    if printed == "no layer":
+        pytest.skip(f"Numba's {layer} layer is not installed")
+    assert printed == "True"
+
+
+@posix_only
+def test_a_fork_while_another_thread_compiles(tmp_path):
+    code = """
+        import os, threading, time
+        import differint_fast as df
+
+        threading.Thread(target=df.GL, args=(0.5, [1.0, 2.0])).start()
+        time.sleep(0.3)
+        if os.fork() == 0:
+            import signal
+            signal.alarm(60)
+            os._exit(int(df.GL(0.5, [1.0, 2.0])[-1] != 1.5))
+        print(os.wait()[1])
+    """
+    assert run_python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).strip() == "0"
+
+
+def test_eight_processes_fill_a_cold_cache_together(tmp_path):
+    code = """
+        import sys
+        import numpy as np
+        import differint_fast as df
+        print(df.GL(0.5, np.array([1, 2], sys.argv[1])).tolist())
+    """
+
+    def run(index):
+        folder = tmp_path / str(index)
+        folder.mkdir()
+        return run_python(code, folder, "fd"[index % 2], NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+
+    with ThreadPoolExecutor(8) as pool:
+        printed = list(pool.map(run, range(8)))
+    assert set(printed) | {run(8), run(9)} == {"[1.0, 1.5]\n"}
+
+
+@pytest.fixture
+def copied_package(tmp_path):
+    return shutil.copytree(
+        PACKAGE, tmp_path / "differint_fast", ignore=shutil.ignore_patterns("__pycache__")
+    )
+
+
+def test_no_writable_cache_directory(tmp_path, copied_package):
+    # A file in each directory's place blocks it for root too.
+    for module in copied_package.rglob("__init__.py"):
+        (module.parent / "__pycache__").touch()
+    blocked = tmp_path / "blocked"
+    blocked.touch()
+    places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked / "below"))
+    assert (
+        run_python("import differint_fast as df; print(df.GL(0.5, [1, 2])[-1])", tmp_path, **places)
+        == "1.5\n"
+    )
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_changed_helpers_and_damaged_files_never_run(tmp_path, copied_package):
+    def run():
+        code = "import differint_fast as df; print(df.GLpoint(-1.5, [1.0] * 64, 0, 63))"
+        return run_python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).split()
+
+    first = run()
+    for stored in tmp_path.rglob("*.nbc"):
+        stored.write_bytes(stored.read_bytes()[:100])
+    assert run() == first
+    helper = copied_package / "_simd" / "vector.py"
+    helper.write_text(
+        helper.read_text().replace('(operator.add, "fadd")', '(operator.add, "fsub")')
+    )
+    assert run() != first
+
+
+def test_importing_compiles_nothing_and_a_call_only_what_it_needs(tmp_path):
+    code = """
+        import sys
+        from numba.core import event
+
+        def compiled(recorder):
+            functions = {e.data["dispatcher"].py_func for _, e in recorder.buffer}
+            return sorted(f.__name__ for f in functions if "differint_fast" in f.__module__)
+
+        with event.install_recorder("numba:compile") as recorder:
+            import differint_fast as df
+            print(len(recorder.buffer))
+            df.GL(0.5, [1, 2])
+        print(*compiled(recorder))
+        print(*{"pandas", "xarray", "dask", "tqdm", "pymittagleffler"} & set(sys.modules))
+    """
+    printed = run_python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+    assert printed.split("\n") == ["0", "_convolve _fill_weights stage", "", ""]
+
+
+@pytest.mark.parametrize(("configured", "expected"), [("1", "1"), ("3", "3")])
+def test_settings_are_honoured_and_left_alone(configured, expected, tmp_path):
+    before = """
+    import os, threading, warnings
+    import numba, numpy
+
+    def settings():
+        config = {k: repr(v) for k, v in vars(numba.config).items() if k.isupper()}
+        return config, numpy.geterr(), numpy.get_printoptions(), dict(os.environ)
+
+    numba.njit(lambda: 0)()
+    before = settings()
+    """
+    after = """
+    everything()
+    assert settings() == before
+    assert not numba.np.ufunc.parallel._is_initialized
+    print(threading.active_count())
+    """
+    assert (
+        run_python(before + EVERYTHING + after, tmp_path, NUMBA_NUM_THREADS=configured).strip()
+        == expected
+    )
+
+
+def test_numpy_may_be_set_to_raise(tmp_path):
+    after = """
+    np.seterr(all="raise")
+    everything()
+    y = np.cos(np.arange(20_000.0))
+    df.caputo(y, 1.5, degree=5), df.caputo(y, 0.5, x=np.arange(y.size) ** 2)
+    df.GLcoeffs(0.5, 10**4)
+    print(df.RLmatrix(-9.5, 9).size, df.mittag_leffler([1e-200, -5], 0.5).size)
+    """
+    assert run_python(EVERYTHING + after, tmp_path) == "81 2\n"
+
+
+def test_set_num_threads_is_honoured(tmp_path):
+    after = """
+    import numba, threading
+    numba.set_num_threads(2)
+    everything()
+    print(threading.active_count())
+    """
+    assert run_python(EVERYTHING + after, tmp_path, NUMBA_NUM_THREADS="4").strip() == "2"
+
+
+@posix_only
+@pytest.mark.parametrize(
+    "call",
+    [
+        "df.grunwald_letnikov(np.ones(n), 0.5, method='direct')",
+        "df.caputo(np.ones(n), 0.5, x=np.arange(n), method='direct')",
+        "df.solve_fde(fun, (0, 1), 1, 0.5, dt=1e-3 / n, t_eval=[1])",
+        "df.solve_fde(fun.py_func, (0, 1), 1, 0.5, dt=1 / n, t_eval=[1])",
+    ],
+)
+def test_ctrl_c(call):
+    code = f"""
+        import signal, time
+        import numba, numpy as np
+        import differint_fast as df
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        fun, n = numba.njit(lambda t, y: -y), 100
+        {call}
+        n = 5_000_000
+        try:
+            print(flush=True)
+            {call}
+        except KeyboardInterrupt:
+            print("stopped", flush=True)
+    """
+    with subprocess.Popen(
+        [sys.executable, "-c", textwrap.dedent(code)],
+        stdout=subprocess.PIPE,
+        env=environment(),
+        text=True,
+    ) as child:
+        try:
+            child.stdout.readline()
+            time.sleep(1)
+            child.send_signal(signal.SIGINT)
+            # Left alone, each call would run for a minute or more. The benchmarks time the stop.
+            assert child.communicate(timeout=10)[0] == "stopped\n"
+        finally:
+            child.kill()
+
+
+def test_bounds_checking_covers_simd_accesses(tmp_path):
+    code = """
+        import numba, numpy as np
+        from differint_fast._simd.movers import gather
+        from differint_fast._simd.vector import load, splat, store
+        from differint_fast._simd.tile import tile_product
+
+        whole = np.zeros(4096)
+        for access in (
+            lambda a: store(a, 0, load(a, 63)),
+            lambda a: store(a, -1, splat(0.0)),
+            lambda a: tile_product(a, (0, 0), a, (0, 64), a, (0, 0), (0, 1, 1), 0),
+            lambda a: gather(a.reshape(1, 8, 8), (0, 0, 1), (1, 8), a, (0, 8), 1.0),
+        ):
+            try:
+                numba.njit(access)(whole[1024:1088])
+            except IndexError as error:
+                print(error)
+    """
+    assert run_python(code, tmp_path, NUMBA_BOUNDSCHECK="1") == "SIMD access is out of bounds\n" * 4
