@@ -9,8 +9,8 @@ import numba
 import numpy as np
 
 from . import GL, GLI, RL, __version__, choose_method
-from ._kernels.soe.sweep import THREAD_SAMPLES
-from ._runtime.jit import Floats
+from ._kernels.soe.blocks import THREAD_SAMPLES
+from ._runtime.signatures import Floats
 from ._runtime.threads import thread_count
 from ._simd.codegen import LANES
 

@@ -12,16 +12,17 @@ from ._engine.scaling import split_scale
 from ._engine.slabs import SLAB
 from ._inputs.arrays import real_array
 from ._inputs.scalars import integer, one_of, positive_number, real_number
+from ._kernels.convolution import Job, Scale, Span
 from ._kernels.soe import stream as soe_stream
 from ._kernels.soe.sweep import SoePlan
 from ._kernels.soe.tables import BLOCK, GAP
-from ._runtime.indirect import address_of
-from ._runtime.jit import Floats
 from ._runtime.memory import aligned_zeros, require_memory
+from ._runtime.signatures import Floats
 from ._schemes.base import Scheme
 from ._schemes.caputo import CausalCaputo
 from ._schemes.grunwald_letnikov import GrunwaldLetnikov
 from ._schemes.riemann_liouville import RiemannLiouville
+from ._simd.places import Rows
 from ._streaming import checkpoint, steps
 from ._streaming.numba_type import stream_type
 from ._streaming.steps import AFTER, BEFORE, COUNT, HEADER, LIMIT
@@ -92,7 +93,7 @@ class Stream:
         header[[LIMIT, steps.ALPHA, steps.DX, steps.SCHEME]] = limit, alpha, dx, kind
         header[[BEFORE, AFTER]] = split_scale(alpha, dx, limit)
         header[[steps.MODES, steps.BOUNDARY]] = plan.modes, plan.column_count
-        header[[steps.SIZE, steps.STRIDE, steps.FOLD]] = size, stride, address_of(soe_stream.fold)
+        header[[steps.SIZE, steps.STRIDE, steps.FOLD]] = size, stride, soe_stream.fold.address
 
     @property
     def _numba_type_(self) -> Any:
@@ -207,25 +208,23 @@ class Stream:
     def _push_blocks(self, series: Floats, outputs: Floats, lead: int) -> None:
         scheme, rows = self._scheme, self._rows
         plan = plan_for("direct", scheme, scheme.reach, len(series)) if scheme.reach else self._plan
-        origin, scale = self.count - lead, (self._buffer[BEFORE], self._buffer[AFTER])
+        origin, scale = self.count - lead, Scale(self._buffer[BEFORE], self._buffer[AFTER])
         modes = slice(soe_stream.STATE, soe_stream.STATE + plan.state_size)
         state = rows[:, modes].flatten()
         length = max(1, SLAB // (BLOCK * len(rows))) * BLOCK
         for first in range(lead, len(series), length):
-            span = origin, origin + first, origin + len(series)
+            span = Span(origin, origin + first, origin + len(series))
             plan.run(
-                series.T[None], outputs[first : first + length].T[None], span, scale, state, None
+                Job(series.T[None], outputs[first : first + length].T[None], span, scale),
+                state,
+                None,
             )
         rows[:, modes] = state.reshape(len(rows), plan.state_size)
-        rows[:, soe_stream.SAMPLES + GAP : soe_stream.FIRST_SAMPLE] = series[-BLOCK:].T * scale[0]
-        soe_stream.fold(
-            self._buffer,
-            (HEADER, rows.shape[1], len(rows)),
-            self._tables,
-            plan.state_size // 2,
-            0,
-            -1,
+        rows[:, soe_stream.SAMPLES + GAP : soe_stream.FIRST_SAMPLE] = (
+            series[-BLOCK:].T * scale.before
         )
+        places, live = Rows(HEADER, rows.shape[1]), plan.state_size // 2
+        soe_stream.fold(self._buffer, places, len(rows), self._tables, live, 0, -1)
         self._buffer[COUNT] = origin + len(series)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -9,11 +9,11 @@ from .._engine.operations import Uniform
 from .._engine.scaling import split_scale
 from .._engine.views import real_parts
 from .._inputs.arrays import as_clean
-from .._kernels.convolution import Plan, Scale
+from .._kernels.convolution import Job, Plan, Scale, Span
 from .._kernels.soe import state as soe_state
 from .._kernels.soe.sweep import SoePlan
 from .._kernels.soe.tables import BLOCK, GAP
-from .._runtime.jit import Array, Floats
+from .._runtime.signatures import Array, Floats
 
 
 def cut(axis: int, part: slice, chunk: Array) -> Array:
@@ -51,7 +51,7 @@ class Chunk:
         return split_scale(self.operation.scheme.alpha, self.operation.dx, self.total)
 
     def _summary(self, parts: tuple[Array, ...], origin: int, first: int, stop: int) -> Floats:
-        span, scale = (origin, first, self.total), self._scale[0]
+        span, scale = Span(origin, first, self.total), self._scale.before
         return np.concatenate(
             [soe_state.summarise(self._plan, rows, span, stop, scale) for rows in parts]
         )
@@ -68,7 +68,7 @@ class Chunk:
         plan, parts = self._plan, real_parts(self._rows(seam))
         if state is None:
             state = np.concatenate(
-                [soe_state.boundary_state(plan, rows, self._scale[0]) for rows in parts]
+                [soe_state.boundary_state(plan, rows, self._scale.before) for rows in parts]
             )
         past_seam = min(self.stop, self.start + 1 + GAP)
         rest = self._summary(parts, self.origin, max(0, self.first - GAP), past_seam)
@@ -88,14 +88,12 @@ class Chunk:
                 plan: Plan = self._plan
             else:
                 plan = dispatch.plan_for(kernel, operation.scheme, weights, self.total)
-            scale = self._scale
+            span, scale = Span(self.origin, self.first, self.total), self._scale
             sources = real_parts(rows)
             states = (
                 [None] * len(sources) if state is None else state.reshape(len(sources), -1).copy()
             )
             for source, target, own in zip(sources, real_parts(result), states, strict=True):
-                plan.run(
-                    source[None], target[None], (self.origin, self.first, self.total), scale, own, 1
-                )
+                plan.run(Job(source[None], target[None], span, scale), own, 1)
         outputs = result[:, self.start - self.first :].reshape(*shape, self.stop - self.start)
         return np.moveaxis(outputs, -1, self.axis)

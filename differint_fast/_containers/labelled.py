@@ -7,7 +7,7 @@ import numpy as np
 from .._engine.operations import Operation
 from .._inputs.arrays import numeric_array, require_numeric, result_dtype
 from .._inputs.scalars import Default, shown
-from .._runtime.jit import Array
+from .._runtime.signatures import Array
 
 _PANDAS_AXES = {"index": 0, "rows": 0, "columns": 1}
 

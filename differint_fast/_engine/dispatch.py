@@ -4,7 +4,9 @@ from .._kernels.convolution import Plan
 from .._kernels.direct.along import DirectPlan
 from .._kernels.fft import FftPlan
 from .._kernels.modes import ModeGrid, grid_for, is_rising
-from .._kernels.soe.sweep import SHORT, ShortPlan, SoePlan
+from .._kernels.soe.blocks import SHORT
+from .._kernels.soe.short import ShortPlan
+from .._kernels.soe.sweep import SoePlan
 from .._kernels.soe.tables import (
     BLOCK,
     GAP,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.arrays import axis_index, numeric_array, output_array
-from .._runtime.jit import Array
+from .._runtime.signatures import Array
 from .._schemes.base import Scheme
 from . import dispatch
 from .scaling import step_factor

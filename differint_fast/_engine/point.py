@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._kernels.dot import dot
-from .._runtime.jit import Array, Floats
+from .._runtime.signatures import Array, Floats
 from .._schemes.base import Scheme
 from .plan_cache import tables
 from .scaling import split_scale

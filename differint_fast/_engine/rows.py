@@ -6,7 +6,7 @@ import numpy as np
 
 from .._inputs.arrays import as_clean
 from .._kernels.convolution import series_groups
-from .._runtime.jit import Array, Floats
+from .._runtime.signatures import Array, Floats
 from .views import detached, overlaps, real_parts, series_views
 
 GROUP = 1 << 20  # samples converted at a time, unless one series is longer

@@ -26,7 +26,7 @@ def split_scale(alpha: float, dx: float, samples: int) -> Scale:
     """
     factor = step_factor(alpha, dx)
     if alpha >= 0 or factor >= 1:
-        return 1.0, factor
+        return Scale(1.0, factor)
     growth = -alpha * math.log2(samples)
     before = math.ldexp(1.0, min(0, max(math.frexp(factor)[1], 16 - int(growth))))
-    return before, factor / before
+    return Scale(before, factor / before)

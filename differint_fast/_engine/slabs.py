@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._inputs.arrays import as_clean, is_clean
-from .._kernels.convolution import LOOKAHEAD, Group, Plan, Scale, series_groups
+from .._kernels.convolution import LOOKAHEAD, Group, Job, Plan, Scale, Span, series_groups
 from .._kernels.soe.tables import BLOCK
-from .._runtime.jit import Array, Floats
+from .._runtime.signatures import Array, Floats
 from .._schemes.base import Scheme
 from . import dispatch
 from .scaling import split_scale
@@ -51,7 +51,7 @@ def _run_in_slabs(
                 upcoming = fetch(start + length)  # in place, its history is about to be overwritten
             for samples, part, state in zip(real_parts(block), parts, states, strict=True):
                 outputs = part[..., start : start + length]
-                plan.run(samples, outputs, (origin, start, total), scale, state, workers)
+                plan.run(Job(samples, outputs, Span(origin, start, total), scale), state, workers)
 
 
 def transform(
@@ -85,7 +85,9 @@ def transform(
         else:
             source = detached(source)
     if source.ndim == 1 and not copy and total <= SLAB and target.dtype.kind == "f":
-        plan.run(source[None, None], target[None, None], (0, 0, total), scale, None, workers)
+        plan.run(
+            Job(source[None, None], target[None, None], Span(0, 0, total), scale), None, workers
+        )
         return
     for samples, outputs in series_views(source, target, axis):
         _run_in_slabs(plan, samples, outputs, scale, workers, copy)

@@ -9,7 +9,7 @@ from .._inputs.arrays import grid_points
 from .._kernels.direct.uneven import direct_history
 from .._kernels.modes import reciprocal_gamma
 from .._kernels.soe.uneven import WIDEST_RANGE, soe_history
-from .._runtime.jit import Array, Floats
+from .._runtime.signatures import Array, Floats
 from .._schemes.base import Scheme
 from .._schemes.caputo import Caputo
 from .dispatch import CROSSOVERS

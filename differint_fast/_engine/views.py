@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._runtime.jit import Array
 from .._runtime.memory import require_memory
+from .._runtime.signatures import Array
 
 
 def series_views(source: Array, target: Array, axis: int) -> Iterator[tuple[Array, Array]]:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.jit import Array, Floats
 from .._runtime.memory import require_memory
+from .._runtime.signatures import Array, Floats
 from .scalars import integer, shown
 
 FLOAT64 = np.dtype(np.float64)

@@ -1,19 +1,25 @@
 """What a kernel is told: the convolution to evaluate, and which part of it."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from numba import types
-
-from .._runtime.jit import FLOAT, INT, Array, Floats
+from .._runtime.signatures import Array, Floats, Source, Target
 
 MAX_COLUMNS = 6
 LOOKAHEAD = MAX_COLUMNS  # no output depends on a sample further ahead than this
 
 MOVE_WORK = 32  # moving a sample in and out costs about this many multiply-adds
 
-Stencil = tuple[float, float, float]
-NO_STENCIL: Stencil = (0.0, 1.0, 0.0)
+
+class Stencil(NamedTuple):
+    """The weights of a sample's neighbours, and its own."""
+
+    previous: float
+    current: float
+    following: float
+
+
+NO_STENCIL = Stencil(0.0, 1.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -30,17 +36,28 @@ class Convolution:
     stencil: Stencil
 
 
-# (origin, start, total): the positions of a source's first sample and of a target's first
-# output, in a series of `total` samples.
-Span = tuple[int, int, int]
+class Span(NamedTuple):
+    """The part of a series of `total` samples that a job covers."""
 
-# Samples are multiplied by the first factor, and outputs by the second.
-Scale = tuple[float, float]
+    origin: int  # the position of the source's first sample
+    start: int  # and of the target's first output
+    total: int
 
-# The same, as compiled code takes them.
-SPAN = types.UniTuple(INT, 3)
-SCALE = types.UniTuple(FLOAT, 2)
-STENCIL = types.UniTuple(FLOAT, 3)
+
+class Scale(NamedTuple):
+    """Samples are multiplied by one factor, and outputs by the other."""
+
+    before: float
+    after: float
+
+
+class Job(NamedTuple):
+    """One call of a plan. The arrays are (outer, series, time), of one real dtype, and apart."""
+
+    source: Source
+    target: Target
+    span: Span
+    scale: Scale
 
 
 Group = tuple[slice, slice]
@@ -63,13 +80,5 @@ class Plan(Protocol):
     state_size: int  # doubles that each series carries from one span to the next
     nbytes: int
 
-    def run(
-        self,
-        source: Array,
-        target: Array,
-        span: Span,
-        scale: Scale,
-        state: Floats | None,
-        workers: int | None,
-    ) -> None:
-        """Fill `target`. Both arrays are (outer, series, time), of one real dtype, and apart."""
+    def run(self, job: Job, state: Floats | None, workers: int | None) -> None:
+        """Fill the job's target."""

@@ -1,6 +1,7 @@
 """A dot product whose rounding does not grow with its length."""
 
-from .._runtime.jit import TABLE, Floats, kernel
+from .._runtime.jit import kernel
+from .._runtime.signatures import Floats, Table
 from .._runtime.threads import run_each, thread_count
 from .._simd.codegen import LANES
 from .._simd.vector import fma, lane_sum, load, splat
@@ -9,8 +10,8 @@ RUN = 1024  # terms summed before the compensated total takes them
 CHUNK = 1 << 18  # terms in a thread's task
 
 
-@kernel(TABLE, TABLE)
-def chunk_dot(left: Floats, right: Floats) -> float:
+@kernel
+def chunk_dot(left: Table, right: Table) -> float:
     """Return sum(left * right) for arrays of one length."""
     vectored = left.size - left.size % (2 * LANES)
     total, error = 0.0, 0.0

@@ -10,9 +10,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._runtime.jit import Array, Floats
+from .._runtime.signatures import Array, Floats
 from .._runtime.threads import run_each, thread_count
-from .convolution import NO_STENCIL, Convolution, Group, Scale, Span, series_groups
+from .convolution import NO_STENCIL, Convolution, Group, Job, Scale, Span, series_groups
 
 PART = 1 << 14  # the longest weights that are transformed whole
 MOST_PARTS = 16  # the products of spectra grow with its square
@@ -66,15 +66,8 @@ class FftPlan:
         self.spectra = np.fft.rfft(parts, self.size)
         self.nbytes = self.spectra.nbytes + self.columns.nbytes
 
-    def run(
-        self,
-        source: Array,
-        target: Array,
-        span: Span,
-        scale: Scale,
-        state: Floats | None,
-        workers: int | None,
-    ) -> None:
+    def run(self, job: Job, state: Floats | None, workers: int | None) -> None:
+        source, target, span, scale = job
         _, series, outputs = target.shape
         height = max(1, TASK_SAMPLES // outputs)
         if target.strides[2] != target.itemsize and self.reach <= PART:
@@ -136,7 +129,7 @@ class FftPlan:
             signal[bad] = 0
             peak = np.abs(signal).max(-1, keepdims=True)
         exponents = np.frexp(peak)[1]
-        factor, exponent = math.frexp(scale[0] * scale[1])
+        factor, exponent = math.frexp(scale.before * scale.after)
         exponent += self.exponent
         rescaled = max(np.abs(exponents).max(), abs(exponent)) > SAFE_EXPONENT
         if rescaled:
@@ -152,7 +145,7 @@ class FftPlan:
         result = signal[..., dropped:]
         for k, column in enumerate(self.columns[:, start : start + outputs]):
             part = result[..., : column.size]
-            term = source[..., k : k + 1].astype(float) * scale[0] * column * scale[1]
+            term = source[..., k : k + 1].astype(float) * scale.before * column * scale.after
             np.add(part, term, out=part, where=column != 0)
         target[...] = result
 

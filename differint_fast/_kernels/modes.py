@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._runtime.jit import Floats
+from .._runtime.signatures import Floats
 
 LEVEL = 0  # a running sum, used only by weights that grow with the lag
 CONSTANT = 1  # rate zero: stands for all rates too slow to decay within the horizon

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .._runtime.jit import BUFFER, FLOAT, TABLE, Floats, kernel
+from .._runtime.jit import kernel
+from .._runtime.signatures import Buffer, Floats, Table
 from .._simd.codegen import LANES
-from .._simd.elementary import polynomial, power, split_exponent
+from .._simd.elementary import Exponent, polynomial, power, split_exponent
 from .._simd.vector import load, store
 
 FAR_FROM = 4096  # nearer weights are too few to repay compiling this
@@ -12,15 +13,13 @@ HIGHEST_ORDER = 8.0  # in magnitude; the few terms that schemes pass need lag >>
 _LANE_OFFSETS = np.arange(float(LANES))
 
 
-@kernel(TABLE, FLOAT, FLOAT, FLOAT, TABLE, BUFFER)
-def _fill(
-    terms: Floats, first: float, high: float, low: float, offsets: Floats, out: Floats
-) -> None:
+@kernel
+def _fill(terms: Table, first: float, exponent: Exponent, offsets: Table, out: Buffer) -> None:
     for i in range(0, out.size, LANES):
         i = min(i, out.size - LANES)  # the last vector overlaps the one before
         x = load(offsets, 0) + (first + i)
         inverse = 1.0 / x
-        store(out, i, power(x, high, low) * inverse * polynomial(terms, inverse))
+        store(out, i, power(x, exponent) * inverse * polynomial(terms, inverse))
 
 
 def near_count(alpha: float, count: int) -> int:
@@ -30,4 +29,4 @@ def near_count(alpha: float, count: int) -> int:
 
 def fill_far(alpha: float, terms: Floats, first: float, out: Floats) -> None:
     """Set out[i] = sum(terms[n] * x**(-alpha - 1 - n)), with x = first + i."""
-    _fill(terms[::-1].copy(), first, *split_exponent(-alpha), _LANE_OFFSETS, out)
+    _fill(terms[::-1].copy(), first, split_exponent(-alpha), _LANE_OFFSETS, out)

@@ -1,22 +1,22 @@
 """Forward substitution in a banded lower-triangular Toeplitz system with a unit diagonal."""
 
-from .._runtime.jit import BUFFER, PAIR, TABLE, Floats, kernel
+from .._runtime.jit import kernel
+from .._runtime.signatures import Buffer, Floats, Table
 from .._runtime.threads import THREAD_WORK, run_each, thread_count
 from .._simd.codegen import LANES
 from .._simd.vector import fma, lane_sum, load, splat
+from .pieces import Interval
 
 ROUND = 1 << 27  # multiply-adds between checks for Ctrl-C
 RECENT = 8  # the newest values are read singly: a vector load would wait for their stores
 
 
-@kernel(TABLE, BUFFER, PAIR, PAIR)
-def _substitute(
-    older: Floats, values: Floats, rows: tuple[int, int], times: tuple[int, int]
-) -> None:
-    """`older` is the weights past the first, reversed; `rows` is (count, length)."""
+@kernel
+def _substitute(older: Table, values: Buffer, length: int, times: Interval) -> None:
+    """`older` is the weights past the first, reversed; `values` is rows of `length`."""
     band = older.size
-    for row in range(0, rows[0] * rows[1], rows[1]):
-        for t in range(times[0], times[1]):
+    for row in range(0, values.size, length):
+        for t in range(times.start, times.stop):
             first, at = max(0, band - t), row + t - band
             vectored = first + max(0, band - first - RECENT) // LANES * LANES
             lanes = splat(0.0)
@@ -36,10 +36,10 @@ def substitute(weights: Floats, rows: Floats, workers: int | None) -> None:
     height, span = max(1, THREAD_WORK // (length * cost)), ROUND // cost
     firsts = range(0, count, height)
     for start in range(0, length, span):
-        times = start, min(start + span, length)
+        times = Interval(start, min(start + span, length))
 
-        def solve(first: int, times: tuple[int, int] = times) -> None:
+        def solve(first: int, times: Interval = times) -> None:
             group = rows[first : first + height]
-            _substitute(older, group.reshape(-1), group.shape, times)
+            _substitute(older, group.reshape(-1), length, times)
 
         run_each(solve, firsts, thread_count(workers, len(firsts)))

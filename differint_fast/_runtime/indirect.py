@@ -13,12 +13,6 @@ from numba.extending import intrinsic
 from .jit import Kernel
 
 
-def address_of(kernel: Kernel) -> int:
-    """Return where the kernel's code lies in this process."""
-    compiled = kernel.dispatcher.overloads[kernel.arguments]
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
-
-
 def caller_of(kernel: Kernel) -> Any:
     """Return the intrinsic `call(address, arguments)` for a kernel that returns nothing."""
     kinds = kernel.arguments

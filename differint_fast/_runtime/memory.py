@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from .jit import Floats
+from .signatures import Floats
 
 _SURELY_FITS = 1 << 28
 SCRATCH_SIZE = 1 << 17  # doubles

@@ -5,7 +5,6 @@ are never started, since one aborts on concurrent calls and another does not sur
 """
 
 import os
-import sys
 import threading
 from collections.abc import Callable, Iterable
 from queue import SimpleQueue
@@ -13,8 +12,10 @@ from typing import TypeVar
 
 import numba
 
-from .jit import Array
+from .internals import threading_layer_started
+from .jit import Kernel
 from .memory import scratch
+from .signatures import Array
 from .tickets import ABANDONED, LAST_TICKET, NEXT_TICKET, THREADS, new_counters
 
 Item = TypeVar("Item")
@@ -25,7 +26,7 @@ ROUND_WORK = 1 << 30  # multiply-adds on each thread between checks for Ctrl-C
 
 def _default_workers() -> int:
     """Return Numba's thread count. Asking Numba would start its threading layer."""
-    if getattr(sys.modules.get("numba.np.ufunc.parallel"), "_is_initialized", False):
+    if threading_layer_started():
         return int(numba.get_num_threads())
     return int(numba.config.NUMBA_NUM_THREADS)
 
@@ -109,7 +110,7 @@ def thread_count(workers: int | None, worthwhile: int) -> int:
 
 
 def run_kernel(
-    kernel: Callable[..., None],
+    kernel: Kernel,
     arguments: tuple[object, ...],
     counters: Array,
     threads: int,
@@ -118,17 +119,17 @@ def run_kernel(
     """Call `kernel(*arguments, counters, scratch)` on each thread; it draws its own tickets."""
     counters[THREADS] = threads
     if threads == 1:
-        kernel(*arguments, counters, scratch(size))
+        kernel.run(*arguments, counters, scratch(size))
     else:
         _together(
-            lambda: kernel(*arguments, counters, scratch(size)),
+            lambda: kernel.run(*arguments, counters, scratch(size)),
             lambda: counters.put(ABANDONED, 1),
             threads,
         )
 
 
 def run_tickets(
-    kernel: Callable[..., None],
+    kernel: Kernel,
     arguments: tuple[object, ...],
     tickets: int,
     work: int,

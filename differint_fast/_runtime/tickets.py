@@ -12,7 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .jit import Array, helper, macro
+from .jit import helper, macro
+from .signatures import Array
 
 NEXT_TICKET = 0
 LAST_TICKET = 1  # one past it, for jobs that run in rounds
@@ -90,15 +91,3 @@ def wait_for(counters: Array, at: int, value: int) -> bool:
 def may_retire(counters: Array) -> bool:
     """Say whether the caller may stop drawing tickets, because a thread that STARTED will stay."""
     return increment(counters, RETIRED) + 1 < _read(counters, STARTED)
-
-
-@macro
-def ticket_corner(
-    ticket: int, groups: int, pieces: int, height: int, width: int
-) -> tuple[int, int, int]:
-    """Return the outer index, first series and first output of a ticket. Late outputs go first.
-
-    They are the dearest in a triangular sum, so the small tickets even the threads out at the end.
-    """
-    piece = pieces - 1 - ticket // groups % pieces
-    return ticket // groups // pieces, ticket % groups * height, piece * width

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._kernels.convolution import NO_STENCIL, Convolution, Stencil
 from .._kernels.modes import ModeGrid
-from .._runtime.jit import Floats
 from .._runtime.memory import require_memory
+from .._runtime.signatures import Floats
 
 
 class Scheme(ABC):

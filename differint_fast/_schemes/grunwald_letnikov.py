@@ -6,12 +6,13 @@ import numpy as np
 
 from .._kernels.modes import ModeGrid, reciprocal_gamma
 from .._kernels.power_series import fill_far, near_count
-from .._runtime.jit import BUFFER, FLOAT, Floats, kernel
+from .._runtime.jit import kernel
+from .._runtime.signatures import Buffer, Floats
 from .base import Scheme
 
 
-@kernel(FLOAT, BUFFER)
-def _fill_weights(alpha: float, out: Floats) -> None:
+@kernel
+def _fill_weights(alpha: float, out: Buffer) -> None:
     """Run b[k] = b[k-1] * (k - 1 - alpha)/k without drift."""
     value, error = 1.0, 0.0
     for k in range(out.size):

@@ -6,7 +6,7 @@ from .grunwald_letnikov import GrunwaldLetnikov
 
 def interpolation_stencil(alpha: float) -> Stencil:
     """Return the weights of the previous, current and next samples at the shift alpha/2."""
-    return alpha * (alpha - 2) / 8, (2 - alpha) * (2 + alpha) / 4, alpha * (alpha + 2) / 8
+    return Stencil(alpha * (alpha - 2) / 8, (2 - alpha) * (2 + alpha) / 4, alpha * (alpha + 2) / 8)
 
 
 class ImprovedGrunwaldLetnikov(GrunwaldLetnikov):

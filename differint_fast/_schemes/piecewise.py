@@ -11,13 +11,15 @@ from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import Annotated
 
 import numpy as np
 from numba import types
 
 from .._kernels.modes import ModeGrid, reciprocal_gamma
 from .._kernels.power_series import fill_far, near_count
-from .._runtime.jit import BUFFER, FLOAT, INT, Floats, kernel
+from .._runtime.jit import kernel
+from .._runtime.signatures import Buffer, Floats
 from .base import Scheme
 
 # Coefficients of 1, u, u**2, ..., where u runs from 0 at an interval's right end to 1 at its left.
@@ -49,18 +51,19 @@ def _midpoint_moments(piece: Piece) -> Floats:
     return moments
 
 
-_CUBE = types.Array(FLOAT, 3, "C", readonly=True)
+_Cube = Annotated[Floats, types.Array(types.float64, 3, "C", readonly=True)]
+_Strided = Annotated[Floats, types.Array(types.float64, 2, "A")]
 
 
-@kernel(_CUBE, _CUBE, FLOAT, FLOAT, INT, types.Array(FLOAT, 2, "A"), BUFFER)
+@kernel
 def _integrate(
-    pieces: Floats,
-    moments: Floats,
+    pieces: _Cube,
+    moments: _Cube,
     alpha: float,
     norm: float,
     start: int,
-    out: Floats,
-    terms: Floats,
+    out: _Strided,
+    terms: Buffer,
 ) -> None:
     """Add to out[f, j - start] the weight of function f in output j; `norm` is 1/Gamma(2 - alpha).
 

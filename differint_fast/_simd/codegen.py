@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .._runtime.jit import CPU_FEATURES
+from .._runtime.internals import cpu_features
+from .._runtime.signatures import numba_type
 
-_FEATURES = CPU_FEATURES.split(",")
+_FEATURES = cpu_features().split(",")
 LANES = 8 if "+avx512f" in _FEATURES else 4 if "+avx" in _FEATURES else 2
 
 DOUBLE = ir.DoubleType()
@@ -103,20 +105,25 @@ class Emitter:
         latch.terminator.set_metadata("llvm.loop", node)
 
 
+def _unpacked(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.Array):
+        return context.make_array(kind)(context, builder, value)
+    if isinstance(kind, types.BaseNamedTuple):
+        return kind.instance_class(*cgutils.unpack_tuple(builder, value))
+    return value
+
+
 def emitting(result: Any, arguments: tuple[Any, ...], body: Callable[..., Any]) -> tuple[Any, Any]:
     """Return what a Numba intrinsic must, for `body(emitter, *values)`.
 
-    Integers arrive as int64, and arrays as structures with `data`, `shape` and `strides`.
+    An argument is a Numba type, or a class of named tuple. Integers arrive as int64, named tuples
+    as themselves, and arrays as structures with `data`, `shape` and `strides`.
     """
-    kinds = [types.int64 if isinstance(kind, types.Integer) else kind for kind in arguments]
+    kinds = [numba_type(kind) if isinstance(kind, type) else kind for kind in arguments]
+    kinds = [types.int64 if isinstance(kind, types.Integer) else kind for kind in kinds]
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        unpacked = [
-            context.make_array(kind)(context, builder, value)
-            if isinstance(kind, types.Array)
-            else value
-            for kind, value in zip(signature.args, values, strict=True)
-        ]
+        unpacked = map(partial(_unpacked, context, builder), signature.args, values)
         value = body(Emitter(context, builder), *unpacked)
         return context.get_dummy_value() if result == types.void else value
 

@@ -1,12 +1,13 @@
 """Exponentials and powers of vectors. LLVM would call the scalar library for each lane."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from .._runtime.jit import Floats, inline
+from .._runtime.jit import inline
+from .._runtime.signatures import Floats
 from .codegen import INDEX, LANES, VECTOR, Emitter, emitting
 from .vector import Vector, fma, splat, vector, where_less
 
@@ -68,18 +69,25 @@ def decayed(z: Vector) -> Vector:
     return _scaled_exp(fma(whole, -_LN2_LOW, fma(whole, -_LN2_HIGH, 0.0 - z)), whole)
 
 
-def split_exponent(exponent: float) -> tuple[float, float]:
-    """Return the two parts that `power` takes; the first is short enough to multiply exactly."""
+class Exponent(NamedTuple):
+    """high + low, where `high` is short enough to multiply exactly."""
+
+    high: float
+    low: float
+
+
+def split_exponent(exponent: float) -> Exponent:
     high = round(exponent * 2**30) / 2**30
-    return high, exponent - high
+    return Exponent(high, exponent - high)
 
 
 @inline
-def power(x: Vector, high: float, low: float) -> Vector:
-    """Return x**(high + low) for normal x > 0."""
-    exponent = _exponent(x * math.sqrt(2.0))
-    mantissa = x * _two_to(_ROUNDER - exponent)
+def power(x: Vector, exponent: Exponent) -> Vector:
+    """Return x**exponent for normal x > 0."""
+    high, low = exponent
+    octave = _exponent(x * math.sqrt(2.0))
+    mantissa = x * _two_to(_ROUNDER - octave)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    fraction = fma(ratio * polynomial(_LOG_TERMS, ratio * ratio), high + low, exponent * low)
-    whole = (fma(exponent, high, fraction) + _ROUNDER) - _ROUNDER
-    return _scaled_exp(((exponent * high - whole) + fraction) * math.log(2.0), whole)
+    fraction = fma(ratio * polynomial(_LOG_TERMS, ratio * ratio), high + low, octave * low)
+    whole = (fma(octave, high, fraction) + _ROUNDER) - _ROUNDER
+    return _scaled_exp(((octave * high - whole) + fraction) * math.log(2.0), whole)

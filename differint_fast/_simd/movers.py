@@ -1,8 +1,8 @@
 """Block copies between a user's strided array and a flat float64 buffer.
 
-Both take `(array, corner, extent, buffer, at, scale)`. `array` is 3-d, float32 or float64, with
-any strides; the block starts at index `corner` and covers `extent` of its last two axes. `at` is
-the block's (offset, row stride) in `buffer`. Values are multiplied by `scale` on the way.
+Both take `(array, corner, extent, buffer, rows, scale)`. `array` is 3-d, float32 or float64, with
+any strides; the block starts at index `corner` and covers `extent` of its last two axes. `rows` is
+its place in `buffer`. Values are multiplied by `scale` on the way.
 """
 
 from typing import Any
@@ -12,8 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .._runtime.jit import PAIR, TRIPLE
 from .codegen import DOUBLE, INDEX, LANES, VECTOR, Emitter, emitting
+from .places import Corner, Extent, Rows
 
 
 def _transposed(emit: Emitter, rows: list[Any]) -> list[Any]:
@@ -35,24 +35,23 @@ class _Block:
 
     def __init__(self, emit: Emitter, inward: bool, *values: Any) -> None:
         self.emit, self.builder, self.inward = emit, emit.builder, inward
-        array, corner, extent, self.buffer, at, self.scale = values
-        corner, extent, self.at, strides, shape = (
-            cgutils.unpack_tuple(self.builder, value)
-            for value in (corner, extent, at, array.strides, array.shape)
+        array, corner, extent, self.buffer, self.place, self.scale = values
+        strides, shape = (
+            cgutils.unpack_tuple(self.builder, v) for v in (array.strides, array.shape)
         )
         for first, count, size in zip(corner, (1, *extent), shape, strict=True):
             emit.check(first, count, size)
         self.rows, self.columns = extent
-        self.strides = strides[1:]
+        _, self.row_stride, self.column_stride = strides
         self.item = array.data.type.pointee
         start = self.builder.bitcast(array.data, ir.IntType(8).as_pointer())
         self.start = self.builder.gep(start, [emit.index(0, *zip(corner, strides, strict=True))])
 
     def address(self, row: Any, column: Any, in_array: bool, kind: Any) -> Any:
         if not in_array:
-            place = self.emit.index(self.at[0], (row, self.at[1]), (column, 1))
+            place = self.emit.index(self.place.offset, (row, self.place.stride), (column, 1))
             return self.emit.pointer(self.buffer, place, kind)
-        offset = self.emit.index(0, (row, self.strides[0]), (column, self.strides[1]))
+        offset = self.emit.index(0, (row, self.row_stride), (column, self.column_stride))
         item = ir.VectorType(self.item, LANES) if kind == VECTOR else self.item
         return self.builder.bitcast(self.builder.gep(self.start, [offset]), item.as_pointer())
 
@@ -76,8 +75,8 @@ class _Block:
     def copy(self) -> None:
         emit, builder = self.emit, self.builder
         size = INDEX(8 if self.item == DOUBLE else 4)
-        dense_rows = builder.icmp_signed("==", self.strides[1], size)
-        dense_columns = builder.icmp_signed("==", self.strides[0], size)
+        dense_rows = builder.icmp_signed("==", self.column_stride, size)
+        dense_columns = builder.icmp_signed("==", self.row_stride, size)
         whole_columns = builder.and_(self.columns, INDEX(-LANES))
         square_rows = builder.select(
             dense_columns, builder.and_(self.rows, INDEX(-LANES)), INDEX(0)
@@ -98,10 +97,12 @@ class _Block:
 
 def _mover(inward: bool) -> Any:
     @intrinsic
-    def move(_: Any, array: Any, corner: Any, extent: Any, buffer: Any, at: Any, scale: Any) -> Any:
+    def move(
+        _: Any, array: Any, corner: Any, extent: Any, buffer: Any, rows: Any, scale: Any
+    ) -> Any:
         return emitting(
             types.void,
-            (array, TRIPLE, PAIR, buffer, PAIR, types.float64),
+            (array, Corner, Extent, buffer, Rows, types.float64),
             lambda emit, *values: _Block(emit, inward, *values).copy(),
         )
 
@@ -121,12 +122,10 @@ def prefetch(_: Any, array: Any, corner: Any, extent: Any) -> Any:
 
     def body(emit: Emitter, array: Any, corner: Any, extent: Any) -> None:
         builder = emit.builder
-        corner, extent, strides = (
-            cgutils.unpack_tuple(builder, value) for value in (corner, extent, array.strides)
-        )
+        strides = cgutils.unpack_tuple(builder, array.strides)
         start = emit.index(builder.ptrtoint(array.data, INDEX), *zip(corner, strides, strict=True))
         by_rows = builder.icmp_unsigned("<", strides[2], strides[1])
-        by_rows = builder.or_(by_rows, builder.icmp_signed("==", extent[0], INDEX(1)))
+        by_rows = builder.or_(by_rows, builder.icmp_signed("==", extent.rows, INDEX(1)))
         lines, length, line_stride, stride = (
             builder.select(by_rows, *pair)
             for pair in (extent, extent[::-1], strides[1:], strides[:0:-1])
@@ -140,4 +139,4 @@ def prefetch(_: Any, array: Any, corner: Any, extent: Any) -> Any:
                 hint, [builder.inttoptr(address, cgutils.voidptr_t), flag(0), flag(2), flag(1)]
             )
 
-    return emitting(types.void, (array, TRIPLE, PAIR), body)
+    return emitting(types.void, (array, Corner, Extent), body)

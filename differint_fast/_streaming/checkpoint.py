@@ -5,7 +5,7 @@ for each component, in C order. Samples are stored times `sample_scale`, a power
 
     version, alpha, dx, scheme, shape, max_steps, count, sample_scale
     rates          decay rate of each mode
-    modes, errors  the state at the current block of 64 (see `soe_tables.py`), and its rounding
+    modes, errors  the state at the current block of 64 (see `soe/tables.py`), and its rounding
     samples        28 before the current block, then the block; those from `count` on are stale
     first_sample   the first sample, if the scheme gives it a column of its own
     pending        what the samples so far give to the 64 outputs of the current block
@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels.soe.stream import FIRST_SAMPLE, NODES, PENDING, SAMPLES, STATE
-from .._runtime.jit import Floats
+from .._runtime.signatures import Floats
 
 VERSION = 1
 

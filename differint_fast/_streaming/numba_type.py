@@ -19,7 +19,8 @@ from numba.extending import (
     unbox,
 )
 
-from .._runtime.jit import BUFFER, TABLE, build_fingerprint
+from .._runtime.cache import build_fingerprint
+from .._runtime.signatures import BUFFER, TABLE
 from .steps import COUNT, has_room, next_weight, push_in_place, push_scalar, recall
 
 _REAL = types.Integer, types.Float, types.Boolean

@@ -1,10 +1,10 @@
 """A stream's compiled steps. All that changes is in one buffer: a header, then the rows."""
 
-from numba import types
-
 from .._kernels.soe.stream import PENDING, fold_at, record
 from .._kernels.soe.tables import BLOCK, COLUMNS_AT, NEAR
-from .._runtime.jit import BUFFER, FLOAT, TABLE, Floats, inline, kernel
+from .._runtime.jit import inline, kernel
+from .._runtime.signatures import Buffer, Floats, Table
+from .._simd.places import Rows
 
 # The header. Counts, and the address of `fold`, are exact as floats up to MOST_STEPS.
 COUNT, LIMIT, BEFORE, AFTER, MODES, BOUNDARY, STRIDE, SIZE, ALPHA, DX, SCHEME, FOLD = range(12)
@@ -26,22 +26,22 @@ def next_weight(buffer: Floats, tables: Floats) -> float:
 @inline
 def _count_step(buffer: Floats, tables: Floats, count: int) -> None:
     if count & (BLOCK - 1) == BLOCK - 1:
-        rows = (HEADER, int(buffer[STRIDE]), int(buffer[SIZE]))
-        sizes = int(buffer[MODES]), int(buffer[BOUNDARY]), count // BLOCK
-        fold_at(int(buffer[FOLD]), (buffer, rows, tables, sizes[0], sizes[1], sizes[2]))
+        rows, size = Rows(HEADER, int(buffer[STRIDE])), int(buffer[SIZE])
+        modes, boundary = int(buffer[MODES]), int(buffer[BOUNDARY])
+        fold_at(int(buffer[FOLD]), (buffer, rows, size, tables, modes, boundary, count // BLOCK))
     buffer[COUNT] = count + 1
 
 
-@kernel(BUFFER, TABLE, FLOAT)
-def push_scalar(buffer: Floats, tables: Floats, sample: float) -> float:
+@kernel
+def push_scalar(buffer: Buffer, tables: Table, sample: float) -> float:
     count = int(buffer[COUNT])
     output = record(buffer, HEADER, count, sample * buffer[BEFORE], tables, int(buffer[BOUNDARY]))
     _count_step(buffer, tables, count)
     return output * buffer[AFTER]
 
 
-@kernel(BUFFER, TABLE, BUFFER, types.int64)
-def push_in_place(buffer: Floats, tables: Floats, values: Floats, steps: int) -> None:
+@kernel
+def push_in_place(buffer: Buffer, tables: Table, values: Buffer, steps: int) -> None:
     """Replace `steps` samples, each with all its components together, by their outputs."""
     size, stride, boundary = int(buffer[SIZE]), int(buffer[STRIDE]), int(buffer[BOUNDARY])
     before, after = buffer[BEFORE], buffer[AFTER]

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from .._inputs.arrays import as_clean, numeric_array
 from .._inputs.scalars import Default, integer, real_number, shown
-from .._runtime.jit import Array
 from .._runtime.memory import require_memory
+from .._runtime.signatures import Array
 from ._errors import ArgumentError, checked
 from ._sampling import sample
 

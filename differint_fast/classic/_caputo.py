@@ -8,7 +8,7 @@ from .._engine.point import last_value
 from .._engine.scaling import step_factor
 from .._inputs.scalars import real_number
 from .._kernels.modes import reciprocal_gamma
-from .._runtime.jit import Array
+from .._runtime.signatures import Array
 from .._schemes.caputo import Caputo
 from .._schemes.rectangle import Rectangle
 from ._arguments import DEFAULT_POINTS, Function, grid_values

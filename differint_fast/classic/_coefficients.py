@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._inputs.scalars import integer, positive_number, real_number
-from .._runtime.jit import Floats
 from .._runtime.memory import require_memory
+from .._runtime.signatures import Floats
 from .._schemes.grunwald_letnikov import GrunwaldLetnikov
 from .._schemes.improved_grunwald_letnikov import interpolation_stencil
 from .._schemes.riemann_liouville import RiemannLiouville

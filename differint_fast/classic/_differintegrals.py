@@ -5,7 +5,7 @@ from typing import Any
 from .._engine.point import last_value
 from .._engine.slabs import differintegrate
 from .._inputs.scalars import real_number
-from .._runtime.jit import Array
+from .._runtime.signatures import Array
 from .._schemes.base import Scheme
 from .._schemes.grunwald_letnikov import GrunwaldLetnikov
 from .._schemes.improved_grunwald_letnikov import ImprovedGrunwaldLetnikov

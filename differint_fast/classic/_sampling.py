@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.arrays import as_clean, numeric_array
-from .._runtime.jit import Array, Floats
+from .._runtime.signatures import Array, Floats
 from ._errors import ArgumentError, checked
 
 LOOP_UP_TO = 32  # points

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._inputs.arrays import as_clean, numeric_array
 from .._inputs.scalars import positive_number, shown
-from .._runtime.jit import Array
+from .._runtime.signatures import Array
 from ..solvers import solve_fde
 from ._arguments import domain, point_count
 from ._errors import ArgumentError, checked

@@ -8,10 +8,12 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
-from numba.core.dispatcher import Dispatcher
 
 from .._inputs.arrays import as_clean, numeric_array
-from .._runtime.jit import FLOAT, INT, Array, Kernel, compile_function
+from .._runtime.cache import compile_function
+from .._runtime.internals import is_nopython, signature_for
+from .._runtime.jit import OPTIONS, Kernel
+from .._runtime.signatures import Array
 from ._workspace import (
     ARGUMENT,
     NOT_FINITE,
@@ -53,7 +55,7 @@ def python_driver(
     """Call the functions from Python, each time with a new `y`."""
     y, value = w.vectors[ARGUMENT].view(dtype), w.vectors[VALUE].view(dtype)
     shape, scalars = y.shape, w.scalars
-    step = stepper.dispatcher.overloads[stepper.arguments].entry_point  # skips typing `w` each time
+    step = stepper.run
 
     def drive(wanted: int, calls: int) -> int:
         for _ in range(calls):
@@ -144,13 +146,13 @@ def _is_plain(kind: Any) -> bool:
 @lru_cache(maxsize=64)
 def _loop_for(vector: Any, fun: Any, jac: Any, args: Any) -> Any:
     """The functions are typed by signature alone, so that any with the same one share the loop."""
-    step = types.FunctionType(INT(WORKSPACE))
+    step = types.FunctionType(types.int64(WORKSPACE))
     functions = [types.none if s is None else types.FunctionType(s) for s in (fun, jac)]
-    arguments = step, WORKSPACE, vector, vector, *functions, args, INT, INT
-    return compile_function(_compiled_loop, arguments, store=_is_plain(args), _nrt=True)
+    arguments = step, WORKSPACE, vector, vector, *functions, args, types.int64, types.int64
+    return compile_function(_compiled_loop, arguments, {**OPTIONS, "_nrt": True}, _is_plain(args))
 
 
-def _with_defaults(function: Dispatcher, args: tuple[Any, ...]) -> tuple[Any, ...]:
+def _with_defaults(function: Any, args: tuple[Any, ...]) -> tuple[Any, ...]:
     bound = inspect.signature(function.py_func).bind(None, None, *args)
     bound.apply_defaults()
     return bound.args[2:]
@@ -161,7 +163,7 @@ def compiled_driver(
 ) -> Driver | None:
     """Return a driver that never leaves compiled code, or None if the functions do not allow it."""
     functions = [fun] if jac is None else [fun, jac]
-    if not all(isinstance(f, Dispatcher) and f.targetoptions.get("nopython") for f in functions):
+    if not all(map(is_nopython, functions)):
         return None
     if jac is not None and dtype.kind == "c":
         return None
@@ -174,9 +176,7 @@ def compiled_driver(
     vector, kinds = numba.typeof(y), numba.typeof(filled)
     signatures: list[Any] = [None, None]
     for i, function in enumerate(functions):
-        found = function.typingctx.resolve_function_type(
-            numba.typeof(function), (FLOAT, vector, *kinds), {}
-        )
+        found = signature_for(function, (types.float64, vector, *kinds))
         if found is None or len(found.args) != 2 + len(kinds):
             return None
         signatures[i] = found.return_type(*found.args)

@@ -1,8 +1,9 @@
 """Forward Euler, and PECE: its prediction corrected once by the trapezoidal rule."""
 
 import math
+from functools import partial
 
-from .._runtime.jit import inline, kernel
+from .._runtime.jit import Kernel, inline
 from ._history import RECTANGLE, TRAPEZOID, recall, remember
 from ._progress import accept, ask_for_fun, initial_part, largest, next_step
 from ._workspace import (
@@ -21,7 +22,6 @@ from ._workspace import (
     UNSTABLE,
     UPDATE,
     VALUE,
-    WORKSPACE,
     Workspace,
 )
 
@@ -49,7 +49,7 @@ def _overshoots(w: Workspace) -> bool:
     return excess > 0
 
 
-@kernel(WORKSPACE, no_cfunc_wrapper=False)
+@partial(Kernel, no_cfunc_wrapper=False)
 def explicit_step(w: Workspace) -> int:
     """Take the value of `fun` that was asked for, and return what is wanted next."""
     counts, vectors = w.counts, w.vectors

@@ -9,11 +9,13 @@ import numpy as np
 from .._engine.dispatch import soe_plan
 from .._kernels.soe.stream import PENDING, fold_at, record, row_size
 from .._kernels.soe.tables import BLOCK
-from .._runtime.jit import Array, Floats, inline
+from .._runtime.jit import inline
 from .._runtime.memory import aligned_zeros, require_memory
+from .._runtime.signatures import Array, Floats
 from .._schemes.rectangle import Rectangle
 from .._schemes.riemann_liouville import RiemannLiouville
 from .._simd.codegen import LANES
+from .._simd.places import Rows
 from .._simd.vector import add_scaled
 from ._problem import Problem
 from ._workspace import FOLD, Workspace
@@ -71,7 +73,9 @@ def remember(w: Workspace, rule: int, equation: int, count: int, value: float) -
         return w.memory[row + count]
     total = record(w.memory, row, count, value, tables, boundary)
     if count & (BLOCK - 1) == BLOCK - 1:
-        fold_at(w.counts[FOLD], (w.memory, (row, 1, 1), tables, modes, boundary, count // BLOCK))
+        fold_at(
+            w.counts[FOLD], (w.memory, Rows(row, 1), 1, tables, modes, boundary, count // BLOCK)
+        )
     return total
 
 

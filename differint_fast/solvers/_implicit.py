@@ -4,8 +4,9 @@ The factored matrix is kept from step to step, and renewed when the iteration sl
 """
 
 import math
+from functools import partial
 
-from .._runtime.jit import helper, inline, kernel
+from .._runtime.jit import Kernel, helper, inline
 from ._history import RECTANGLE, TRAPEZOID, recall, remember
 from ._lu import factor, solve
 from ._progress import accept, ask_for_fun, initial_part, largest, next_step
@@ -31,7 +32,6 @@ from ._workspace import (
     VALUE,
     WANTS_FUN,
     WANTS_JAC,
-    WORKSPACE,
     Workspace,
 )
 
@@ -115,7 +115,7 @@ def _factor_newton_matrix(w: Workspace) -> None:
     w.counts[FACTORED_AT], w.counts[PHASE] = w.counts[STEP], AT_ITERATE
 
 
-@kernel(WORKSPACE, no_cfunc_wrapper=False)
+@partial(Kernel, no_cfunc_wrapper=False)
 def implicit_step(w: Workspace) -> int:
     """Take the value of `fun` or `jac` that was asked for, and return what is wanted next."""
     counts, vectors = w.counts, w.vectors

@@ -1,6 +1,7 @@
 """Dense LU factors with row pivoting. Numba's own `solve` would need SciPy."""
 
-from .._runtime.jit import Array, Floats, helper
+from .._runtime.jit import helper
+from .._runtime.signatures import Array, Floats
 
 
 @helper

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._inputs.arrays import as_clean, numeric_array, real_array
 from .._inputs.scalars import positive_number, shown
-from .._runtime.jit import Array, Floats
 from .._runtime.memory import require_memory
+from .._runtime.signatures import Array, Floats
 
 MOST_STEPS = 2**53
 

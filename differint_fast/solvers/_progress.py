@@ -2,7 +2,8 @@
 
 import math
 
-from .._runtime.jit import Floats, inline
+from .._runtime.jit import inline
+from .._runtime.signatures import Floats
 from ._workspace import (
     ACCEPTED,
     ARGUMENT,

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike, NDArray
 from .._engine.scaling import step_factor
 from .._inputs.scalars import one_of, shown
 from .._kernels.soe.stream import fold
-from .._runtime.indirect import address_of
 from .._runtime.memory import require_memory
 from . import _workspace as ws
 from ._drivers import Driver, compiled_driver, python_driver
@@ -58,7 +57,7 @@ def _workspace(problem: Problem, method: str, has_jac: bool) -> ws.Workspace:
     results[:stored] = first
     counts, scalars = np.zeros(16, np.int64), np.zeros(8)
     counts[[ws.STEPS, ws.STORED, ws.KEEPS_ALL]] = problem.steps, stored, keeps_all
-    counts[ws.FOLD] = address_of(fold)
+    counts[ws.FOLD] = fold.address
     counts[[ws.TRAPEZOIDAL, ws.HAS_JAC]] = TRAPEZOID in rules, has_jac
     scalars[[ws.TIME, ws.START, ws.END, ws.DT]] = (
         problem.start,

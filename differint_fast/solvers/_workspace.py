@@ -4,11 +4,11 @@ A stepper never calls the user's functions. It writes the time and state that it
 at, and returns; a driver calls them and resumes it. One stepper thus serves Python and @njit.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 from numba import types
 
-from .._runtime.jit import BUFFER, COUNTERS, FLOAT, INT, Array, Floats
+from .._runtime.signatures import Array, Buffer, Integers, Matrix, numba_type
 
 # What a stepper returns.
 WANTS_FUN, WANTS_JAC, DONE, NOT_FINITE, UNSTABLE, NO_CONVERGENCE = range(6)
@@ -25,31 +25,17 @@ ARGUMENT, VALUE, TRIAL, ACCEPTED, KNOWN, SCALE, GAIN, SLOPE, UPDATE, TAYLOR = ra
 
 
 class Workspace(NamedTuple):
-    counts: Array
-    scalars: Floats
-    vectors: Floats
-    positions: Floats  # of the outputs, in steps, unless it KEEPS_ALL
-    results: Floats  # (outputs, equations)
-    layout: Array  # these three are the histories; see `_history.py`
-    memory: Floats
-    tables: Floats
-    matrix: Floats  # the Jacobian, then the factors of Newton's matrix
-    pivots: Array
+    counts: Integers
+    scalars: Buffer
+    vectors: Matrix
+    positions: Buffer  # of the outputs, in steps, unless it KEEPS_ALL
+    results: Matrix  # (outputs, equations)
+    # These three are the histories; see `_history.py`.
+    layout: Annotated[Array, types.Array(types.int64, 3, "C")]
+    memory: Buffer
+    tables: Buffer
+    matrix: Matrix  # the Jacobian, then the factors of Newton's matrix
+    pivots: Integers
 
 
-_MATRIX = types.Array(FLOAT, 2, "C")
-WORKSPACE = types.NamedTuple(
-    [
-        COUNTERS,
-        BUFFER,
-        _MATRIX,
-        BUFFER,
-        _MATRIX,
-        types.Array(INT, 3, "C"),
-        BUFFER,
-        BUFFER,
-        _MATRIX,
-        COUNTERS,
-    ],
-    Workspace,
-)
+WORKSPACE = numba_type(Workspace)

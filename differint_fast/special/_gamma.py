@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.jit import FLOAT, INT, kernel
+from .._runtime.jit import kernel
 
 _PI = 4 * np.arctan(np.longdouble(1))
 _STIRLING_FROM = 12
@@ -88,7 +88,7 @@ def gamma(z: complex) -> complex:
         return math.nan
 
 
-@kernel(FLOAT, INT)
+@kernel
 def _real_product(a: float, n: int) -> float:
     """Return a (a + 1) ... (a + n - 1). Each sum rounds the same way, so that is made good."""
     product, drift = 1.0, 0.0

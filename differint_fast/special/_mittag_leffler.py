@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._inputs.arrays import as_clean, numeric_array, result_dtype
 from .._inputs.scalars import positive_number, real_number
-from .._runtime.jit import Array
+from .._runtime.signatures import Array
 from ._gamma import gamma, pochhammer
 
 _MOST_TERMS = 100_000

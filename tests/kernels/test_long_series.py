@@ -11,6 +11,7 @@ from support import UNIFORM, assert_close, assert_within, noise
 
 import differint_fast as df
 from differint_fast._engine.dispatch import soe_plan
+from differint_fast._kernels.convolution import Job, Scale, Span
 from differint_fast._kernels.modes import uniform_grid
 from differint_fast._kernels.soe import sweep
 from differint_fast._runtime.memory import scratch
@@ -170,5 +171,5 @@ def test_state_never_lingers_in_subnormal_numbers():
     state, y = np.zeros(plan.state_size), np.zeros((1, 1, 2**22))
     y[..., :100] = 1
     for start in range(0, 2**22, 2**14):
-        plan.run(y, np.empty((1, 1, 2**14)), (0, start, 2**22), (1.0, 1.0), state, 1)
+        plan.run(Job(y, np.empty((1, 1, 2**14)), Span(0, start, 2**22), Scale(1.0, 1.0)), state, 1)
         assert abs(state[state != 0]).min() > 1e-250

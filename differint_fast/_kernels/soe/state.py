@@ -6,11 +6,14 @@ is the state at its start, advanced over the piece, plus the piece's own summary
 
 import numpy as np
 
-from ..._runtime.jit import BUFFER, FLOAT, INT, PAIR, TABLE, Array, Floats, array_kernel
+from ..._runtime.jit import array_kernel
 from ..._runtime.memory import scratch
-from ..convolution import SPAN, STENCIL, Span, Stencil
+from ..._runtime.signatures import Array, Buffer, Floats, Source
+from ..._simd.places import Rows
+from ..convolution import Span
 from ..modes import LEVEL
-from ..staging import ROW_SLACK, stage
+from ..pieces import ROW_SLACK, Interval, Piece, Reading, stage
+from .blocks import BlockForm
 from .steps import absorb, carry
 from .sweep import SoePlan
 from .tables import BLOCK, ENTRY, FEED, GAP, RANK, per_mode
@@ -18,31 +21,33 @@ from .tables import BLOCK, ENTRY, FEED, GAP, RANK, per_mode
 WIDTH = 2048
 
 
-@array_kernel(SPAN, INT, FLOAT, TABLE, STENCIL, PAIR, BUFFER, BUFFER, writes=False)
+@array_kernel
 def _summarise(
-    source: Array,
+    source: Source,
     span: Span,
     stop: int,
     scale: float,
-    tables: Floats,
-    stencil: Stencil,
-    sizes: tuple[int, int],
-    state: Floats,
-    work: Floats,
+    form: BlockForm,
+    state: Buffer,
+    work: Buffer,
 ) -> None:
     """Blocks are laid backwards from `stop`; zeros fill the first of them."""
-    origin, start, total = span
-    modes, skip = sizes
-    limits = (origin, max(skip, start), stop - GAP, total)
-    nodes, gains = WIDTH + ROW_SLACK, WIDTH + ROW_SLACK + WIDTH // BLOCK * RANK
-    all_blocks = (stop - GAP - start + BLOCK - 1) // BLOCK
+    tables, modes = form.tables, form.modes
+    wanted = Interval(max(form.skip, span.start), stop - GAP)
+    reading = Reading(source, span, scale, form.stencil, wanted)
+    samples, nodes = Rows(0, BLOCK), Rows(WIDTH + ROW_SLACK, RANK)
+    gains = Rows(nodes.offset + WIDTH // BLOCK * RANK, modes)
+    all_blocks = (stop - GAP - span.start + BLOCK - 1) // BLOCK
     for series in range(source.shape[1]):
         for block in range(0, all_blocks, WIDTH // BLOCK):
             blocks = min(WIDTH // BLOCK, all_blocks - block)
-            times = (stop - GAP - (all_blocks - block) * BLOCK, blocks * BLOCK)
-            stage(source, (0, series, 1), times, limits, stencil, scale, work, (0, 0))
-            absorb(work, (0, BLOCK), (nodes, RANK), (gains, modes), blocks, tables, modes)
-            carry(work, gains, (block, block + blocks), state, series * 2 * modes, tables, modes)
+            first = stop - GAP - (all_blocks - block) * BLOCK
+            piece = Piece(outer=0, series=series, height=1, done=0, length=blocks * BLOCK)
+            times = Interval(first, first + piece.length)
+            stage(reading, piece, times, work, samples)
+            absorb(work, samples, nodes, gains, blocks, tables, modes)
+            passed = Interval(block, block + blocks)
+            carry(work, gains.offset, passed, state, series * 2 * modes, tables, modes)
 
 
 def advance(plan: SoePlan, state: Floats, distance: int, gain: Floats) -> Floats:
@@ -64,9 +69,9 @@ def summarise(plan: SoePlan, rows: Array, span: Span, stop: int, scale: float) -
     `rows` is (series, time), and holds one more sample on each side, for a stencil.
     """
     state = np.zeros((len(rows), 2, plan.modes))
-    sizes = plan.modes, plan.skip
-    arguments = span, stop, scale, plan.tables, plan.stencil, sizes, state.reshape(-1), scratch()
-    _summarise[rows.dtype.char](rows[None], *arguments)
+    _summarise[rows.dtype.char](
+        rows[None], span, stop, scale, plan.form, state.reshape(-1), scratch()
+    )
     return state
 
 

@@ -1,14 +1,17 @@
 """The steps of a block of the sum of exponentials, shared by arrays and streams.
 
-Each `_at` argument is the (offset, row stride) of a matrix in `work`, with a row for each block.
+Each `Rows` is a matrix in `work`, with a row for each block.
 A row of samples starts GAP before its block.
 """
 
-from ..._runtime.jit import BUFFER, INT, PAIR, TABLE, TRIPLE, Floats, kernel, macro
+from ..._runtime.jit import macro, subkernel
+from ..._runtime.signatures import Buffer, Floats, Table
 from ..._simd.codegen import LANES
-from ..._simd.tile import COLUMNS, CONTINUE, OVERWRITE, ROWS, row_product, tile_product
+from ..._simd.places import Extent, Rows
+from ..._simd.tile import COLUMNS, CONTINUE, OVERWRITE, ROWS, Steps, row_product, tile_product
 from ..._simd.vector import absolute, fma, lane_sum, load, splat, store, where_less
 from ..modes import LEVEL, STEADY
+from ..pieces import Interval
 from .tables import (
     ABSORB,
     BLOCK,
@@ -22,33 +25,23 @@ from .tables import (
     RANK,
 )
 
-At = tuple[int, int]
-
 NEGLIGIBLE = 1e-100
 FLUSH_EVERY = 16  # blocks
 FAST_MODES = 32  # the last modes forget within some 20 blocks, too soon for rounding to build up
 
 
-@kernel(BUFFER, PAIR, PAIR, TABLE, PAIR, INT, INT, TRIPLE, INT, no_cpython_wrapper=True)
+@subkernel
 def multiply(
-    work: Floats,
-    c_at: At,
-    a_at: At,
-    tables: Floats,
-    b_at: At,
-    rows: int,
-    columns: int,
-    steps: tuple[int, int, int],
-    mode: int,
+    work: Buffer, c: Rows, a: Rows, tables: Table, b: Rows, extent: Extent, steps: Steps, mode: int
 ) -> None:
-    """Compute C = A @ B tile by tile; see `tile.py` for `steps` and `mode`."""
+    """Compute `extent` of C = A @ B, tile by tile."""
     row = 0
-    while row < rows:
-        whole = row + ROWS <= rows
-        a_tile = (a_at[0] + row * a_at[1], a_at[1])
-        for column in range(0, columns, COLUMNS):
-            c_tile = (c_at[0] + row * c_at[1] + column, c_at[1])
-            b_tile = (b_at[0] + column, b_at[1])
+    while row < extent.rows:
+        whole = row + ROWS <= extent.rows
+        a_tile = Rows(a.offset + row * a.stride, a.stride)
+        for column in range(0, extent.columns, COLUMNS):
+            c_tile = Rows(c.offset + row * c.stride + column, c.stride)
+            b_tile = Rows(b.offset + column, b.stride)
             if whole:
                 tile_product(work, c_tile, work, a_tile, tables, b_tile, steps, mode)
             else:
@@ -57,31 +50,37 @@ def multiply(
 
 
 @macro
-def compress(work: Floats, samples_at: At, nodes_at: At, rows: int, tables: Floats) -> None:
+def compress(work: Floats, samples: Rows, nodes: Rows, rows: int, tables: Floats) -> None:
     """Condense BLOCK samples of each row onto its nodes."""
-    table_at = (COMPRESS, RANK)
-    multiply(work, nodes_at, samples_at, tables, table_at, rows, RANK, (0, BLOCK, 0), OVERWRITE)
+    steps = Steps(guarded=0, depth=BLOCK, diagonal=0)
+    multiply(
+        work, nodes, samples, tables, Rows(COMPRESS, RANK), Extent(rows, RANK), steps, OVERWRITE
+    )
 
 
 @macro
-def expand(work: Floats, nodes_at: At, sums_at: At, rows: int, tables: Floats) -> None:
+def expand(work: Floats, nodes: Rows, sums: Rows, rows: int, tables: Floats) -> None:
     """Interpolate the values at each row's nodes to its BLOCK outputs."""
-    multiply(work, sums_at, nodes_at, tables, (EXPAND, BLOCK), rows, BLOCK, (0, RANK, 0), OVERWRITE)
+    steps = Steps(guarded=0, depth=RANK, diagonal=0)
+    multiply(work, sums, nodes, tables, Rows(EXPAND, BLOCK), Extent(rows, BLOCK), steps, OVERWRITE)
 
 
 @macro
 def absorb(
-    work: Floats, samples_at: At, nodes_at: At, gains_at: At, rows: int, tables: Floats, modes: int
+    work: Floats, samples: Rows, nodes: Rows, gains: Rows, rows: int, tables: Floats, modes: int
 ) -> None:
     """Compute what the oldest BLOCK samples of each row add to the next block's state."""
-    compress(work, samples_at, nodes_at, rows, tables)
-    to_state = (PER_MODE + ABSORB * modes, modes)
-    multiply(work, gains_at, nodes_at, tables, to_state, rows, modes, (0, RANK, 0), OVERWRITE)
+    compress(work, samples, nodes, rows, tables)
+    to_state, steps = (
+        Rows(PER_MODE + ABSORB * modes, modes),
+        Steps(guarded=0, depth=RANK, diagonal=0),
+    )
+    multiply(work, gains, nodes, tables, to_state, Extent(rows, modes), steps, OVERWRITE)
 
 
-@kernel(BUFFER, INT, PAIR, BUFFER, INT, TABLE, INT, no_cpython_wrapper=True)
+@subkernel
 def carry(
-    work: Floats, gains: int, blocks: At, state: Floats, at: int, tables: Floats, modes: int
+    work: Buffer, gains: int, blocks: Interval, state: Buffer, at: int, tables: Table, modes: int
 ) -> None:
     """Take one series' state through a range of blocks, replacing each gain by the state before it.
 
@@ -90,7 +89,7 @@ def carry(
     """
     decay, feed = PER_MODE + DECAY * modes, PER_MODE + FEED * modes
     slow = modes - FAST_MODES if modes > FAST_MODES else modes
-    for block in range(blocks[0], blocks[1]):
+    for block in range(blocks.start, blocks.stop):
         if tables[feed + STEADY] != 0.0:
             fed = splat(0.0)
             for q in range(0, modes, LANES):
@@ -119,19 +118,26 @@ def carry(
 
 @macro
 def emit_far(
-    work: Floats, states_at: At, nodes_at: At, sums_at: At, rows: int, tables: Floats, reader: At
+    work: Floats,
+    past: Rows,
+    nodes: Rows,
+    sums: Rows,
+    rows: int,
+    tables: Floats,
+    weights: int,
+    size: int,
 ) -> None:
-    """Start each block's outputs from its state, through the table at `reader` = (offset, rows)."""
-    to_nodes = (reader[0], RANK)
-    multiply(work, nodes_at, states_at, tables, to_nodes, rows, RANK, (0, reader[1], 0), OVERWRITE)
-    expand(work, nodes_at, sums_at, rows, tables)
+    """Start each block's outputs from `size` values of its past, by their `weights`."""
+    steps = Steps(guarded=0, depth=size, diagonal=0)
+    multiply(work, nodes, past, tables, Rows(weights, RANK), Extent(rows, RANK), steps, OVERWRITE)
+    expand(work, nodes, sums, rows, tables)
 
 
 @macro
 def emit_near(
-    work: Floats, samples_at: At, sums_at: At, rows: int, tables: Floats, column: int, gap: int
+    work: Floats, samples: Rows, sums: Rows, rows: int, tables: Floats, column: int, gap: int
 ) -> None:
     """Add each block's samples, and `gap` before them, to its COLUMNS outputs from `column`."""
-    c_at, a_at = (sums_at[0] + column, sums_at[1]), (samples_at[0] + GAP - gap, samples_at[1])
-    older = gap + column
-    multiply(work, c_at, a_at, tables, (NEAR + older, -1), rows, COLUMNS, (0, older, 1), CONTINUE)
+    c, a = Rows(sums.offset + column, sums.stride), Rows(samples.offset + GAP - gap, samples.stride)
+    weights, steps = Rows(NEAR + gap + column, -1), Steps(guarded=0, depth=gap + column, diagonal=1)
+    multiply(work, c, a, tables, weights, Extent(rows, COLUMNS), steps, CONTINUE)

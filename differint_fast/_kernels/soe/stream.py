@@ -1,14 +1,17 @@
 """The sum of exponentials one sample at a time, for streams and solvers.
 
 Each series has a row of `state`. A sample is added at once to the rest of its block's outputs;
-a full block is folded into the modes. The sums are those of `soe.py`, in the same order.
+a full block is folded into the modes. The sums are those of `sweep.py`, in the same order.
 """
 
 from ..._runtime.indirect import caller_of
-from ..._runtime.jit import BUFFER, INT, TABLE, TRIPLE, Floats, inline, kernel
+from ..._runtime.jit import inline, kernel
+from ..._runtime.signatures import Buffer, Floats, Table
 from ..._simd.codegen import LANES
-from ..._simd.tile import CONTINUE
+from ..._simd.places import Extent, Rows
+from ..._simd.tile import CONTINUE, Steps
 from ..._simd.vector import add_scaled
+from ..pieces import Interval
 from .steps import absorb, carry, emit_far, multiply
 from .tables import BLOCK, COLUMNS_AT, EMIT, ENTRY, GAP, NEAR, NEAR_LAGS, PER_MODE, RANK
 
@@ -42,38 +45,31 @@ def record(
     return state[row + PENDING + position]
 
 
-@kernel(BUFFER, TRIPLE, TABLE, INT, INT, INT)
+@kernel
 def fold(
-    state: Floats, rows: tuple[int, int, int], tables: Floats, modes: int, boundary: int, block: int
+    state: Buffer, rows: Rows, count: int, tables: Table, modes: int, boundary: int, block: int
 ) -> None:
-    """Close a full block and start the next, for `rows` = (offset, stride, count).
+    """Close a full block of `count` rows, and start the next.
 
     With `block` < 0 the modes are already those of the next block.
     """
-    offset, stride, count = rows
-    samples_at, nodes_at = (offset + SAMPLES, stride), (offset + NODES, stride)
+    offset, stride = rows
+    samples, nodes = Rows(offset + SAMPLES, stride), Rows(offset + NODES, stride)
     gains = STATE + 2 * modes
     if modes and block >= 0:
-        absorb(state, samples_at, nodes_at, (offset + gains, stride), count, tables, modes)
+        absorb(state, samples, nodes, Rows(offset + gains, stride), count, tables, modes)
     for row in range(offset, offset + count * stride, stride):
         if modes and block >= 0:
             if boundary and block == 0:
-                add_scaled(
-                    state,
-                    row + gains,
-                    tables,
-                    PER_MODE + ENTRY * modes,
-                    state[row + FIRST_SAMPLE],
-                    modes,
-                )
-            carry(state, row + gains, (block, block + 1), state, row + STATE, tables, modes)
+                first = state[row + FIRST_SAMPLE]
+                add_scaled(state, row + gains, tables, PER_MODE + ENTRY * modes, first, modes)
+            carry(state, row + gains, Interval(block, block + 1), state, row + STATE, tables, modes)
         for i in range(row + SAMPLES, row + SAMPLES + GAP):
             state[i] = state[i + BLOCK]
-    pending_at = (offset + PENDING, stride)
-    reader = (PER_MODE + EMIT * modes, modes)
-    emit_far(state, (offset + STATE, stride), nodes_at, pending_at, count, tables, reader)
-    gap_weights, guarded = (NEAR + GAP, -1), (GAP, GAP, 0)
-    multiply(state, pending_at, samples_at, tables, gap_weights, count, BLOCK, guarded, CONTINUE)
+    past, pending = Rows(offset + STATE, stride), Rows(offset + PENDING, stride)
+    emit_far(state, past, nodes, pending, count, tables, PER_MODE + EMIT * modes, modes)
+    weights, steps = Rows(NEAR + GAP, -1), Steps(guarded=GAP, depth=GAP, diagonal=0)
+    multiply(state, pending, samples, tables, weights, Extent(count, BLOCK), steps, CONTINUE)
 
 
 fold_at = caller_of(fold)

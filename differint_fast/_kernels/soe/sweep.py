@@ -1,9 +1,11 @@
 """The sum-of-exponentials kernel: O(samples), causal, and the same bits on any thread count."""
 
-import numpy as np
-from numba import types
+from typing import NamedTuple
 
-from ..._runtime.jit import BUFFER, COUNTERS, INT, TABLE, Array, Floats, array_kernel
+import numpy as np
+
+from ..._runtime.jit import array_kernel, inline, macro
+from ..._runtime.signatures import Buffer, Floats, Integers
 from ..._runtime.threads import run_kernel, thread_count
 from ..._runtime.tickets import (
     NEXT_TICKET,
@@ -15,187 +17,150 @@ from ..._runtime.tickets import (
     new_counters,
     wait_for,
 )
-from ..._simd.movers import prefetch, scatter
-from ..._simd.tile import COLUMNS, ROWS
+from ..._simd.places import Corner, Rows
 from ..._simd.vector import add_scaled, clear
-from ..convolution import SCALE, SPAN, STENCIL, Convolution, Scale, Span, Stencil
+from ..convolution import Convolution, Job
 from ..modes import ModeGrid
-from ..staging import row_stride, stage
-from .steps import absorb, carry, emit_far, emit_near
-from .tables import (
-    BLOCK,
-    COLUMNS_AT,
-    EMIT,
-    ENTRY,
-    GAP,
-    MODE_ROWS,
-    PER_MODE,
-    RANK,
-    node_weights,
-    tables_without_modes,
+from ..pieces import Columns, Interval, Piece, Tiling, add_columns, deliver
+from .blocks import (
+    LEAD,
+    THREAD_SAMPLES,
+    BlockForm,
+    Blocks,
+    add_near,
+    block_tiling,
+    clear_first_blocks,
+    line_of,
+    stage_blocks,
 )
+from .steps import absorb, carry, emit_far
+from .tables import BLOCK, COLUMNS_AT, EMIT, ENTRY, GAP, MODE_ROWS, PER_MODE, RANK
 
-THREAD_SAMPLES = 12_000  # samples that repay waking a thread
 MOST_STALLS = 3  # long waits in a row, after which a thread leaves the rest to the others
-LEAD = 32  # samples staged before a piece: its gap, rounded up to whole cache lines
-SHORT = 512  # up to here, joining every pair of blocks is cheaper than any set of modes
 _NO_STATE = np.zeros(0)
 
 
-@array_kernel(
-    SPAN, SCALE, TABLE, STENCIL, types.UniTuple(INT, 5), types.UniTuple(INT, 5), BUFFER,
-    COUNTERS, BUFFER,
-)  # fmt: skip
-def _sweep(
-    source: Array,
-    target: Array,
-    span: Span,
-    scale: Scale,
-    tables: Floats,
-    stencil: Stencil,
-    sizes: tuple[int, int, int, int, int],
-    tiling: tuple[int, int, int, int, int],
-    shared_state: Floats,
-    counters: Array,
-    work: Floats,
+class Areas(NamedTuple):
+    """The parts of a thread's scratch memory. The first three have a row for each series."""
+
+    samples: Rows
+    sums: Rows
+    gains: Rows  # what each block leaves for later ones; then the state before it
+    nodes: Rows
+    states: int  # of series that no other thread or call shares
+
+
+@inline
+def _areas(tiling: Tiling, modes: int) -> Areas:
+    sums = Rows(tiling.height * tiling.in_stride, tiling.out_stride)
+    gains = Rows(sums.offset + tiling.height * sums.stride, tiling.width // BLOCK * modes + 8)
+    states = gains.offset + tiling.height * gains.stride
+    nodes = Rows(states + tiling.height * 2 * modes, RANK)
+    return Areas(Rows(LEAD - GAP, tiling.in_stride), sums, gains, nodes, states)
+
+
+@macro
+def _absorb_blocks(
+    form: BlockForm, blocks: Blocks, is_final: bool, work: Floats, areas: Areas
 ) -> None:
-    """Draw tickets, each `height` series by `run` pieces of `width` outputs.
+    """Find what each block leaves for later ones. Nothing reads that of a series' final block."""
+    for line in range(blocks.lines - (blocks.across & is_final)):
+        samples = line_of(blocks, areas.samples, BLOCK, line)
+        gains = line_of(blocks, areas.gains, form.modes, line)
+        absorb(work, samples, areas.nodes, gains, blocks.rows, form.tables, form.modes)
 
-    Only `carry`, a few percent of the work, needs the piece before it. Threads that share a
-    series take turns at it, so the arithmetic is that of one thread.
 
-    With no modes, a series is one piece, and a block's state is the nodes of all before it.
+@macro
+def _carry_states(
+    job: Job,
+    form: BlockForm,
+    piece: Piece,
+    blocks: Blocks,
+    work: Floats,
+    gains: Rows,
+    state: Floats,
+    at: int,
+) -> None:
+    """Take each series' state, from `at` on, through the piece."""
+    modes, first = form.modes, (job.span.start + piece.done) // BLOCK
+    for row in range(piece.height):
+        gain = gains.offset + row * gains.stride
+        for k in range(0 if first else form.columns.number):
+            sample = job.scale.before * job.source[piece.outer, piece.series + row, k]
+            add_scaled(work, gain, form.tables, PER_MODE + (ENTRY + k) * modes, sample, modes)
+        passed = Interval(first, first + blocks.in_series)
+        carry(work, gain, passed, state, at + row * 2 * modes, form.tables, modes)
+
+
+@macro
+def _emit_states(form: BlockForm, piece: Piece, blocks: Blocks, work: Floats, areas: Areas) -> None:
+    """Start each block's outputs from the state before it."""
+    if blocks.opens:
+        clear_first_blocks(piece, work, areas.sums)
+    modes, weights = form.modes, PER_MODE + EMIT * form.modes
+    for line in range(int(blocks.opens), blocks.lines):
+        states, sums = (
+            line_of(blocks, areas.gains, modes, line),
+            line_of(blocks, areas.sums, BLOCK, line),
+        )
+        emit_far(work, states, areas.nodes, sums, blocks.rows, form.tables, weights, modes)
+
+
+@macro
+def _upcoming(job: Job, piece: Piece, tiling: Tiling, threads: int, in_turns: bool) -> Corner:
+    """Return where this thread's next samples probably lie."""
+    later = piece.done + (threads if in_turns else 1) * tiling.width
+    is_over = later >= job.target.shape[2]
+    series = piece.series + threads * tiling.height if is_over else piece.series
+    return Corner(piece.outer, series, job.span.start - job.span.origin + (0 if is_over else later))
+
+
+@array_kernel
+def _sweep(
+    job: Job,
+    form: BlockForm,
+    tiling: Tiling,
+    in_turns: bool,
+    shared_state: Buffer,
+    counters: Integers,
+    work: Buffer,
+) -> None:
+    """A ticket is a group of series: one piece of it if threads take it `in_turns`, else all.
+
+    Only carrying the state, a few percent of the work, needs the piece before. Threads that share
+    a series take turns at that, so the arithmetic is that of one thread.
     """
-    origin, start, total = span
-    modes, skip, column_count, columns_at, column_length = sizes
-    height, width, in_stride, out_stride, run = tiling
-    outers, all_series, outputs = target.shape
-    groups = (all_series + height - 1) // height
-    pieces = (outputs + width - 1) // width
-    # `work` holds samples, sums, gains, states and nodes, in that order.
-    gain = modes if modes else RANK  # doubles that a block leaves for later ones
-    lookback = 0 if modes else (width // BLOCK - 1) * RANK
-    gain_stride = lookback + width // BLOCK * gain + 8
-    sums = height * in_stride
-    gains = sums + height * out_stride + lookback
-    own_state = gains + height * gain_stride
-    nodes_at = (own_state + height * 2 * modes, RANK)
-    threads = counters[THREADS]
-    ahead = threads if run < pieces else 1
-    state = shared_state if shared_state.size else work
-    limits = (origin, skip, start + outputs, total)
+    outers, series, outputs = job.target.shape
+    height, width, is_shared = tiling.height, tiling.width, shared_state.size > 0
+    groups, pieces = (series + height - 1) // height, (outputs + width - 1) // width
+    areas, state = _areas(tiling, form.modes), shared_state if is_shared else work
     increment(counters, STARTED)
     stalls = 0
-    while True:
-        # Threads that outnumber the free cores would wait out a time slice at every turn.
-        if stalls == MOST_STALLS and may_retire(counters):
-            return
+    # Threads that outnumber the free cores would wait out a time slice at every turn.
+    while not (stalls == MOST_STALLS and may_retire(counters)):
         ticket = increment(counters, NEXT_TICKET)
-        group, first_piece = ticket % (outers * groups), ticket // (outers * groups) * run
-        if first_piece >= pieces:
+        group, turn = ticket % (outers * groups), ticket // (outers * groups)
+        if turn >= (pieces if in_turns else 1):
             return
-        outer, series = group // groups, group % groups * height
-        count = height if series + height < all_series else all_series - series
-        state_at = (outer * all_series + series) * 2 * modes if shared_state.size else own_state
-        batch = (outer, series, count)
-        clear(work, own_state, count * 2 * modes)
-        for piece in range(first_piece, first_piece + run):
-            done = piece * width
-            length = width if done + width < outputs else outputs - done
-            blocks = (length + BLOCK - 1) // BLOCK
-            begin = start + done
-            times = (begin - LEAD, LEAD + blocks * BLOCK)
-            stage(source, batch, times, limits, stencil, scale[0], work, (0, in_stride))
-
-            # A tile's rows are one block of several series, or several blocks of one.
-            across = count % ROWS == 0 or count > blocks
-            lines, rows = (blocks, count) if across else (count, blocks)
-            in_line, in_row = (BLOCK, in_stride) if across else (in_stride, BLOCK)
-            out_line, out_row = (BLOCK, out_stride) if across else (out_stride, BLOCK)
-            gain_line, gain_row = (gain, gain_stride) if across else (gain_stride, gain)
-            boundary = column_count if begin == 0 else 0
-            # Nothing reads the state after a series' last block, and it is zero in the first.
-            skip_last = across and done + length == outputs and not shared_state.size
-            skip_first = across and begin == 0
-
-            # 1. What each block leaves for later ones.
-            for line in range(lines - skip_last):
-                gains_at = (gains + line * gain_line, gain_row)
-                samples_at = (LEAD - GAP + line * in_line, in_row)
-                absorb(
-                    work, samples_at, nodes_at if modes else gains_at, gains_at, rows, tables, modes
-                )
-
-            # 2. The state before each block, in turn with the other threads.
-            if run < pieces:
-                stalls = stalls + 1 if wait_for(counters, PROGRESS + group, piece) else 0
-            for row in range(count):
-                first_gain = gains + row * gain_stride
-                if modes:
-                    for k in range(boundary):
-                        sample = scale[0] * source[outer, series + row, k]
-                        add_scaled(
-                            work, first_gain, tables, PER_MODE + (ENTRY + k) * modes, sample, modes
-                        )
-                    carried = (begin // BLOCK, begin // BLOCK + blocks)
-                    carry(
-                        work, first_gain, carried, state, state_at + row * 2 * modes, tables, modes
-                    )
-                elif not across:
-                    clear(work, first_gain - lookback, lookback)
-            if run < pieces:
+        outer, first = group // groups, group % groups * height
+        count = height if first + height < series else series - first
+        at = (outer * series + first) * 2 * form.modes if is_shared else areas.states
+        clear(work, areas.states, count * 2 * form.modes)
+        for done in range(turn * width, turn * width + 1 if in_turns else outputs, width):
+            is_last = done + width >= outputs
+            piece = Piece(outer, first, count, done, outputs - done if is_last else width)
+            blocks = stage_blocks(job, form, piece, work, tiling.in_stride)
+            _absorb_blocks(form, blocks, is_last & (not is_shared), work, areas)
+            if in_turns:
+                stalls = stalls + 1 if wait_for(counters, PROGRESS + group, turn) else 0
+            _carry_states(job, form, piece, blocks, work, areas.gains, state, at)
+            if in_turns:
                 increment(counters, PROGRESS + group)
-
-            # 3. The distant past, and the boundary columns.
-            for line in range(lines):
-                back = line * RANK if across and not modes else lookback
-                states_at = (gains + line * gain_line - back, gain_row)
-                reader = (PER_MODE + EMIT * modes + (lookback - back) * RANK, modes + back)
-                if skip_first and line == 0:
-                    for row in range(count):
-                        clear(work, sums + row * out_stride, BLOCK)
-                else:
-                    sums_at = (sums + line * out_line, out_row)
-                    emit_far(work, states_at, nodes_at, sums_at, rows, tables, reader)
-            for k in range(boundary):
-                for row in range(count):
-                    sample = scale[0] * source[outer, series + row, k]
-                    column = columns_at + k * column_length
-                    add_scaled(work, sums + row * out_stride, tables, column, sample, column_length)
-
-            # 4. The near samples, while the outputs and the likely next piece load.
-            next_series, next_time = series, begin - origin + ahead * width
-            if done + ahead * width >= outputs:
-                next_series, next_time = series + threads * height, start - origin
-            extent = (ROWS, COLUMNS) if across else (1, ROWS * COLUMNS)
-            for line in range(lines):
-                gap = 0 if skip_first and line == 0 else GAP
-                for row in range(0, rows, ROWS):
-                    samples_at = (LEAD - GAP + line * in_line + row * in_row, in_row)
-                    sums_at = (sums + line * out_line + row * out_row, out_row)
-                    tile_rows = ROWS if row + ROWS < rows else rows - row
-                    for column in range(0, BLOCK, COLUMNS):
-                        i = row if across else line
-                        t = line * BLOCK + column if across else row * BLOCK + column * ROWS
-                        prefetch(source, (outer, next_series + i, next_time + t), extent)
-                        prefetch(target, (outer, series + i, done + t), extent)
-                        emit_near(work, samples_at, sums_at, tile_rows, tables, column, gap)
-            sums_at = (sums, out_stride)
-            scatter(target, (outer, series, done), (count, length), work, sums_at, scale[1])
-
-
-def _tile_shape(series: int, outputs: int, strided: bool) -> tuple[int, int]:
-    """Return the series and the outputs of a piece. A short series is never cut."""
-    padded = -(-outputs // BLOCK) * BLOCK
-    if strided and series >= ROWS:
-        return (
-            (min(series, 32), padded)
-            if 256 < padded <= SHORT
-            else (min(series, 64), min(padded, 256))
-        )
-    if series < ROWS or padded >= 2048:
-        return series if strided else 1, min(padded, 2048)
-    return ROWS, min(padded, SHORT)
+            _emit_states(form, piece, blocks, work, areas)
+            add_columns(job, piece, form.tables, form.columns, work, areas.sums)
+            upcoming = _upcoming(job, piece, tiling, counters[THREADS], in_turns)
+            add_near(job, form.tables, piece, blocks, upcoming, work, areas.samples, areas.sums)
+            deliver(job, piece, work, areas.sums)
 
 
 class SoePlan:
@@ -208,52 +173,22 @@ class SoePlan:
     history = LEAD + 2
 
     def __init__(self, convolution: Convolution, tables: Floats, grid: ModeGrid | None) -> None:
-        self.tables, self.grid, self.stencil = tables, grid, convolution.stencil
+        self.tables, self.grid, self.nbytes = tables, grid, tables.nbytes
         self.modes = (tables.size - PER_MODE) // MODE_ROWS
         self.state_size = 2 * self.modes
-        self.skip, self.column_count = convolution.skip, len(convolution.columns)
-        self.columns_at = COLUMNS_AT, BLOCK
-        self.nbytes = tables.nbytes
+        self.column_count = len(convolution.columns)
+        columns = Columns(self.column_count, BLOCK, Rows(COLUMNS_AT, BLOCK))
+        self.form = BlockForm(tables, self.modes, convolution.skip, convolution.stencil, columns)
 
-    def run(
-        self,
-        source: Array,
-        target: Array,
-        span: Span,
-        scale: Scale,
-        state: Floats | None,
-        workers: int | None,
-    ) -> None:
+    def run(self, job: Job, state: Floats | None, workers: int | None) -> None:
+        target = job.target
         outers, series, outputs = target.shape
-        height, width = _tile_shape(series, outputs, target.strides[2] != target.itemsize)
-        groups, pieces = outers * -(-series // height), -(-outputs // width)
+        tiling = block_tiling(series, outputs, target.strides[2] != target.itemsize)
+        groups, pieces = outers * -(-series // tiling.height), -(-outputs // tiling.width)
         threads = thread_count(workers, min(groups * pieces, target.size // THREAD_SAMPLES))
-        share_series = threads > 1 and pieces > 1 and groups < 8 * threads
+        in_turns = threads > 1 and pieces > 1 and groups < 8 * threads
         if state is None:
-            state = np.zeros(outers * series * self.state_size) if share_series else _NO_STATE
-        strides = row_stride(LEAD + width), row_stride(width)
-        tiling = height, width, *strides, 1 if share_series else pieces
-        arguments = (
-            source,
-            target,
-            span,
-            scale,
-            self.tables,
-            self.stencil,
-            (self.modes, self.skip, self.column_count, *self.columns_at),
-            tiling,
-            state,
-        )
-        counters = new_counters(groups if share_series else 0)
+            state = np.zeros(outers * series * self.state_size) if in_turns else _NO_STATE
+        arguments = job, self.form, tiling, in_turns, state
+        counters = new_counters(groups if in_turns else 0)
         run_kernel(_sweep[target.dtype.char], arguments, counters, threads)
-
-
-class ShortPlan(SoePlan):
-    """For whole series of up to SHORT samples, from BLOCK * blocks + GAP weights."""
-
-    def __init__(self, convolution: Convolution, blocks: int) -> None:
-        between = node_weights(convolution.weights, blocks - 1)
-        columns = convolution.columns[:, : blocks * BLOCK].ravel()
-        super().__init__(convolution, tables_without_modes(convolution, between, columns), None)
-        self.modes = self.state_size = 0
-        self.columns_at = PER_MODE + between.size, blocks * BLOCK

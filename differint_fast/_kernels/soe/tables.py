@@ -9,8 +9,8 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from ..._runtime.jit import Floats
 from ..._runtime.memory import aligned_empty, aligned_zeros
+from ..._runtime.signatures import Floats
 from ..convolution import MAX_COLUMNS, Convolution
 from ..modes import LEVEL, ModeGrid
 

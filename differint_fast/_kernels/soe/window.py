@@ -6,15 +6,15 @@ the direct cost. The two ends of the window are summed directly.
 """
 
 import numpy as np
-from numba import types
 
-from ..._runtime.jit import BUFFER, COUNTERS, INT, TABLE, Array, Floats, array_kernel
+from ..._runtime.jit import array_kernel, macro
+from ..._runtime.signatures import Buffer, Floats, Integers, Table
 from ..._runtime.threads import ROUND_WORK, run_tickets
-from ..._runtime.tickets import LAST_TICKET, NEXT_TICKET, increment, ticket_corner
-from ..._simd.movers import scatter
-from ..._simd.tile import ADD, COLUMNS, CONTINUE, OVERWRITE, ROWS
-from ..convolution import NO_STENCIL, SCALE, SPAN, Convolution, Scale, Span
-from ..staging import row_stride, stage
+from ..._runtime.tickets import LAST_TICKET, NEXT_TICKET, increment
+from ..._simd.places import Extent, Rows
+from ..._simd.tile import ADD, COLUMNS, CONTINUE, OVERWRITE, ROWS, Steps
+from ..convolution import NO_STENCIL, Convolution, Job
+from ..pieces import Interval, Tiling, deliver, piece_for, reading_of, row_stride, stage
 from .steps import compress, emit_near, expand, multiply
 from .tables import (
     BLOCK,
@@ -30,89 +30,61 @@ EDGE = 2 * BLOCK  # the most samples between the oldest whole block and the wind
 PANEL = 256  # nodes summed at a time, so that rounding does not build up
 
 
-@array_kernel(SPAN, SCALE, TABLE, INT, types.UniTuple(INT, 4), COUNTERS, BUFFER)
-def _slide(
-    source: Array,
-    target: Array,
-    span: Span,
-    scale: Scale,
-    tables: Floats,
-    window: int,
-    tiling: tuple[int, int, int, int],
-    counters: Array,
-    work: Floats,
+@macro
+def _emit_whole_blocks(
+    tables: Floats, whole: int, blocks: int, work: Floats, samples: Rows, fields: Rows, sums: Rows
 ) -> None:
-    """Draw tickets, each `height` series by `width` outputs."""
-    origin, start, total = span
-    height, width, in_stride, out_stride = tiling
-    _, all_series, outputs = target.shape
-    groups = (all_series + height - 1) // height
-    pieces = (outputs + width - 1) // width
+    """Start the outputs of each of `blocks` from the `whole` blocks within its window."""
+    nodes = fields.offset + blocks * RANK
+    compress(work, samples, Rows(nodes, RANK), whole + blocks, tables)
+    for first in range(0, whole * RANK, PANEL):
+        past, weights = Rows(nodes + first, RANK), Rows(PER_MODE + first * RANK, RANK)
+        steps = Steps(guarded=0, depth=min(PANEL, whole * RANK - first), diagonal=0)
+        mode = ADD if first else OVERWRITE
+        multiply(work, fields, past, tables, weights, Extent(blocks, RANK), steps, mode)
+    expand(work, fields, sums, blocks, tables)
+
+
+@macro
+def _add_ends(
+    tables: Floats, whole: int, edge: int, blocks: int, work: Floats, samples: Rows, sums: Rows
+) -> None:
+    """Add the `edge` samples before the whole blocks, and the near ones after them."""
+    weights = Rows(PER_MODE + whole * RANK * RANK + edge - 1, -1)
+    near = Rows(samples.offset + whole * BLOCK, BLOCK)
+    for column in range(0, BLOCK, COLUMNS):
+        depth = edge - column
+        steps = Steps(guarded=min(depth, COLUMNS), depth=depth, diagonal=0)
+        c, a = Rows(sums.offset + column, BLOCK), Rows(samples.offset - depth, BLOCK)
+        multiply(work, c, a, tables, weights, Extent(blocks, COLUMNS), steps, CONTINUE)
+        emit_near(work, near, sums, blocks, tables, column, GAP)
+
+
+@array_kernel
+def _slide(
+    job: Job, tables: Table, window: int, tiling: Tiling, counters: Integers, work: Buffer
+) -> None:
+    _, series, outputs = job.target.shape
     whole = (window - GAP) // BLOCK - 1
     edge = window - 1 - GAP - whole * BLOCK
-    edge_weights = PER_MODE + whole * RANK * RANK
-    sums = height * in_stride
-    fields = sums + height * out_stride
-    nodes = fields + width // BLOCK * RANK
-    limits = (origin, origin, start + outputs, total)
+    staged = Rows(0, tiling.in_stride)
+    sums = Rows(tiling.height * tiling.in_stride, tiling.out_stride)
+    fields = Rows(sums.offset + tiling.height * sums.stride, RANK)
+    reading = reading_of(job, NO_STENCIL, 0)
     while True:
         ticket = increment(counters, NEXT_TICKET)
         if ticket >= counters[LAST_TICKET]:
             return
-        outer, series, done = ticket_corner(ticket, groups, pieces, height, width)
-        count, length = min(height, all_series - series), min(width, outputs - done)
-        blocks = (length + BLOCK - 1) // BLOCK
-        history = EDGE + whole * BLOCK + GAP
-        times = (start + done - history, history + blocks * BLOCK)
-        stage(
-            source,
-            (outer, series, count),
-            times,
-            limits,
-            NO_STENCIL,
-            scale[0],
-            work,
-            (0, in_stride),
-        )
-        for row in range(count):
-            oldest = row * in_stride + EDGE
-            sums_at = (sums + row * out_stride, BLOCK)
-            compress(work, (oldest, BLOCK), (nodes, RANK), whole + blocks, tables)
-            for first in range(0, whole * RANK, PANEL):
-                depth = min(PANEL, whole * RANK - first)
-                weights_at = (PER_MODE + first * RANK, RANK)
-                mode = ADD if first else OVERWRITE
-                multiply(
-                    work,
-                    (fields, RANK),
-                    (nodes + first, RANK),
-                    tables,
-                    weights_at,
-                    blocks,
-                    RANK,
-                    (0, depth, 0),
-                    mode,
-                )
-            expand(work, (fields, RANK), sums_at, blocks, tables)
-            for column in range(0, BLOCK, COLUMNS):
-                depth = edge - column
-                steps = (min(depth, COLUMNS), depth, 0)
-                c_at, a_at = (sums_at[0] + column, BLOCK), (oldest - depth, BLOCK)
-                multiply(
-                    work,
-                    c_at,
-                    a_at,
-                    tables,
-                    (edge_weights + edge - 1, -1),
-                    blocks,
-                    COLUMNS,
-                    steps,
-                    CONTINUE,
-                )
-                emit_near(
-                    work, (oldest + whole * BLOCK, BLOCK), sums_at, blocks, tables, column, GAP
-                )
-        scatter(target, (outer, series, done), (count, length), work, (sums, out_stride), scale[1])
+        piece = piece_for(ticket, series, outputs, tiling)
+        begin, blocks = job.span.start + piece.done, (piece.length + BLOCK - 1) // BLOCK
+        times = Interval(begin - EDGE - whole * BLOCK - GAP, begin + blocks * BLOCK)
+        stage(reading, piece, times, work, staged)
+        for row in range(piece.height):
+            samples = Rows(row * staged.stride + EDGE, BLOCK)
+            own_sums = Rows(sums.offset + row * sums.stride, BLOCK)
+            _emit_whole_blocks(tables, whole, blocks, work, samples, fields, own_sums)
+            _add_ends(tables, whole, edge, blocks, work, samples, own_sums)
+        deliver(job, piece, work, sums)
 
 
 class WindowPlan:
@@ -129,15 +101,8 @@ class WindowPlan:
         self.tables = tables_without_modes(convolution, *rest)
         self.nbytes = self.tables.nbytes
 
-    def run(
-        self,
-        source: Array,
-        target: Array,
-        span: Span,
-        scale: Scale,
-        state: Floats | None,
-        workers: int | None,
-    ) -> None:
+    def run(self, job: Job, state: Floats | None, workers: int | None) -> None:
+        target = job.target
         outers, series, outputs = target.shape
         window = self.history
         cost = 200 + window // 16
@@ -148,7 +113,7 @@ class WindowPlan:
         strides = row_stride(window + EDGE + width), row_stride(width)
         size = height * sum(strides) + (window + 2 * width) // BLOCK * RANK
         tickets = outers * -(-series // height) * -(-outputs // width)
-        arguments = source, target, span, scale, self.tables, window, (height, width, *strides)
+        arguments = job, self.tables, window, Tiling(height, width, *strides)
         run_tickets(
             _slide[target.dtype.char], arguments, tickets, target.size * cost, workers, size
         )

@@ -1,0 +1,48 @@
+"""Numba's private interfaces, behind names of our own.
+
+`tests/runtime/test_internals.py` fails if Numba changes any of them. The other private uses are
+the calling convention in `indirect.py`, two options in `jit.py`, and `cgutils` in intrinsics.
+"""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from numba import typeof
+from numba.core import config
+from numba.core.codegen import get_host_cpu_features
+from numba.core.compiler_lock import global_compiler_lock as compiler_lock
+from numba.extending import is_jitted
+
+__all__ = ["compiler_lock"]
+
+
+def cpu_features() -> str:
+    """Return the LLVM features that Numba compiles for."""
+    return str(get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES)
+
+
+def threading_layer_started() -> bool:
+    """Say whether `numba.get_num_threads` can be asked without starting Numba's threads."""
+    return bool(getattr(sys.modules.get("numba.np.ufunc.parallel"), "_is_initialized", False))
+
+
+def is_nopython(function: Any) -> bool:
+    """Say whether compiled code can call this function."""
+    return is_jitted(function) and bool(function.targetoptions.get("nopython"))
+
+
+def signature_for(function: Any, arguments: tuple[Any, ...]) -> Any:
+    """Return the signature that a jitted function takes for these types, or None."""
+    return function.typingctx.resolve_function_type(typeof(function), arguments, {})
+
+
+def entry_point(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    """Return a compiled function's Python wrapper, which takes its arguments' types on trust."""
+    return function.overloads[arguments].entry_point
+
+
+def code_address(function: Any, arguments: tuple[Any, ...]) -> int:
+    """Return where a compiled function's code lies in this process."""
+    compiled = function.overloads[arguments]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
