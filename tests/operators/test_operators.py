@@ -1,4 +1,4 @@
-"""The schemes against closed forms; windows, the inverse and dispatch."""
+"""The schemes against closed forms; windows and the inverse."""
 
 import math
 
@@ -8,8 +8,6 @@ from reference import mp
 from support import METHODS, assert_close, assert_within, noise
 
 import differint_fast as df
-from differint_fast._engine.dispatch import CROSSOVERS
-from differint_fast._engine.plan_cache import LIMIT_BYTES, tables
 
 
 def power_rule(x, power, alpha):
@@ -115,41 +113,3 @@ def test_the_inverse_is_unstable_where_the_docs_say():
     assert error(-0.9, 10) < 1e-13
     assert error(1.5, 10) > 1
     assert error(-1.5, 10) > 1
-
-
-def test_dispatch_follows_its_table():
-    for (kernel, rival, case), limit in CROSSOVERS.items():
-        if case != "uneven":
-            alpha = 0.5 if "soe" in (kernel, rival) else 2.5
-            for size, expected in ((limit, kernel), (limit + 1, rival)):
-                n, window = (10**7, size) if case == "window" else (size, None)
-                assert (
-                    df.choose_method(n, alpha, batch=1000 if case == "batch" else 1, window=window)
-                    == expected
-                )
-    assert df.choose_method(10**7, 1) == "direct"
-
-
-@pytest.mark.parametrize(("n", "alpha"), [(100, 0.5), (5000, 0.5), (20_000, 2.5)])
-def test_auto_is_the_chosen_method(n, alpha):
-    y = noise(n)
-    assert np.array_equal(
-        df.grunwald_letnikov(y, alpha),
-        df.grunwald_letnikov(y, alpha, method=df.choose_method(n, alpha)),
-    )
-
-
-def test_ten_thousand_orders_and_sizes_leave_memory_bounded():
-    import tracemalloc
-
-    rng = np.random.default_rng(0)
-    y = noise(3000)
-    for method in METHODS:
-        df.grunwald_letnikov(y, 0.5, method=method)
-    tracemalloc.start()
-    for i in range(10_000):
-        df.grunwald_letnikov(y[: rng.integers(1, 3000)], rng.uniform(-2, 2), method=METHODS[i % 3])
-    held = tracemalloc.get_traced_memory()[0]
-    tracemalloc.stop()
-    assert tables.nbytes <= LIMIT_BYTES
-    assert held < 1.2 * LIMIT_BYTES

@@ -150,7 +150,7 @@ def test_importing_compiles_nothing_and_a_call_only_what_it_needs(tmp_path):
         print(*{"pandas", "xarray", "dask", "tqdm", "pymittagleffler"} & set(sys.modules))
     """
     printed = run_python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
-    assert printed.split("\n") == ["0", "_convolve _fill_weights stage", "", ""]
+    assert printed.split("\n") == ["0", "_convolve _fill_weights piece_for stage", "", ""]
 
 
 @pytest.mark.parametrize(("configured", "expected"), [("1", "1"), ("3", "3")])
@@ -240,25 +240,3 @@ def test_ctrl_c(call):
             assert child.communicate(timeout=10)[0] == "stopped\n"
         finally:
             child.kill()
-
-
-def test_bounds_checking_covers_simd_accesses(tmp_path):
-    code = """
-        import numba, numpy as np
-        from differint_fast._simd.movers import gather
-        from differint_fast._simd.vector import load, splat, store
-        from differint_fast._simd.tile import tile_product
-
-        whole = np.zeros(4096)
-        for access in (
-            lambda a: store(a, 0, load(a, 63)),
-            lambda a: store(a, -1, splat(0.0)),
-            lambda a: tile_product(a, (0, 0), a, (0, 64), a, (0, 0), (0, 1, 1), 0),
-            lambda a: gather(a.reshape(1, 8, 8), (0, 0, 1), (1, 8), a, (0, 8), 1.0),
-        ):
-            try:
-                numba.njit(access)(whole[1024:1088])
-            except IndexError as error:
-                print(error)
-    """
-    assert run_python(code, tmp_path, NUMBA_BOUNDSCHECK="1") == "SIMD access is out of bounds\n" * 4

@@ -1,0 +1,120 @@
+"""Each private interface of Numba that the package uses. A failure here means that it changed."""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+import pytest
+from llvmlite import binding
+from numba import types
+from support import run_python
+
+from differint_fast._runtime import internals
+from differint_fast._runtime.indirect import caller_of
+from differint_fast._runtime.jit import OPTIONS, helper
+from differint_fast._runtime.signatures import BUFFER, Buffer, numba_type
+
+
+def test_cpu_features():
+    expected = numba.config.CPU_FEATURES
+    if expected is None:
+        expected = binding.get_host_cpu_features().flatten()
+    assert internals.cpu_features() == expected
+
+
+def test_the_threading_layer_is_seen_to_start(tmp_path):
+    code = """
+        import numba
+        from differint_fast._runtime.internals import threading_layer_started
+
+        before = threading_layer_started()
+        numba.set_num_threads(1)
+        print(before, threading_layer_started())
+    """
+    assert run_python(code, tmp_path) == "False True\n"
+
+
+def test_jitted_functions_are_recognised():
+    def plain(x):
+        return x
+
+    forms = [numba.njit(plain), numba.jit(plain), numba.jit(forceobj=True)(plain), plain]
+    assert [internals.is_nopython(form) for form in forms] == [True, True, False, False]
+
+
+def test_signatures_are_resolved():
+    found = internals.signature_for(numba.njit(lambda x: x / 2), (types.int64,))
+    assert (found.return_type, found.args) == (types.float64, (types.int64,))
+
+
+def test_the_compiler_lock_is_held_while_compiling():
+    held = []
+
+    def probe():
+        pass
+
+    @numba.extending.overload(probe)
+    def _():
+        held.append(internals.compiler_lock.is_locked())
+        return lambda: None
+
+    numba.njit(lambda: probe())()
+    assert set(held) == {True}
+    assert not internals.compiler_lock.is_locked()
+
+
+class Pair(NamedTuple):
+    values: Buffer
+    shift: float
+
+
+def test_entry_points_take_named_tuples():
+    arguments = (numba_type(Pair),)
+    function = numba.njit([arguments])(lambda pair: pair.values[1] + pair.shift)
+    assert internals.entry_point(function, arguments)(Pair(np.arange(2.0), 0.5)) == 1.5
+
+
+def test_a_call_by_address_passes_arguments_and_errors():
+    class Callee:
+        arguments = BUFFER, types.float64
+
+    @numba.njit([Callee.arguments], **OPTIONS)
+    def callee(out, value):
+        if value < 0:
+            raise KeyError("negative")
+        out[0] = value
+
+    call, out = caller_of(Callee), np.zeros(1)
+    caller = numba.njit(lambda address, out, value: call(address, (out, value)))
+    address = internals.code_address(callee, Callee.arguments)
+    caller(address, out, 3.0)
+    assert out[0] == 3
+    with pytest.raises(KeyError, match="negative"):
+        caller(address, out, -1.0)
+
+
+def test_kernels_have_no_runtime_and_helpers_no_wrapper():
+    with pytest.raises(numba.NumbaError, match="NRT"):
+        numba.njit(**OPTIONS)(lambda: np.zeros(3).sum())()
+    inner = helper(lambda x: x + 1)
+    assert numba.njit(lambda x: inner(x))(1) == 2
+    assert "cpython" not in inner.inspect_llvm(inner.signatures[0])
+
+
+def test_each_variant_has_its_own_cache_files_and_is_loaded_from_them(tmp_path):
+    code = """
+        import sys
+        import numpy as np
+        from numba.core import event
+        import differint_fast as df
+
+        with event.install_recorder("numba:compile") as recorder:
+            df.grunwald_letnikov(np.ones((40, 4), sys.argv[1]), 0.5)
+        print(bool(recorder.buffer))
+    """
+    cache, files = tmp_path / "cache", []
+    for dtype, compiles in ("f", True), ("d", True), ("f", False):
+        assert run_python(code, tmp_path, dtype, NUMBA_CACHE_DIR=str(cache)) == f"{compiles}\n"
+        files.append({path: path.read_bytes() for path in cache.rglob("*_convolve_across*")})
+    assert len(files[1]) == 2 * len(files[0]) > 0
+    assert files[0].items() < files[1].items() == files[2].items()
