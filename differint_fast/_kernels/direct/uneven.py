@@ -107,7 +107,7 @@ def _midpoint_series(alpha: float) -> tuple[Floats, Floats]:
     """Return the weights' even and odd series, in (step / distance to the midpoint)**2."""
     n = np.arange(2 * TERMS, dtype=float)
     binomials = np.cumprod(np.concatenate(([1.0], -(alpha + n[1:]) / n[1:])))
-    terms = binomials * np.where(n % 2, 0.5 ** (n + 1) / (n + 2), 0.5 ** (n + 1) / (n + 1))
+    terms: Floats = binomials * np.power(0.5, n + 1) / (n + 1 + n % 2)
     return terms[::2][::-1].copy(), terms[1::2][::-1].copy()
 
 
