@@ -12,6 +12,7 @@ from .._runtime.signatures import Floats
 from .._schemes.grunwald_letnikov import GrunwaldLetnikov
 from .._schemes.improved_grunwald_letnikov import interpolation_stencil
 from .._schemes.riemann_liouville import RiemannLiouville
+from ..special._wide import precision
 from ._differintegrals import scheme_of
 from ._errors import ArgumentError, checked
 
@@ -71,7 +72,7 @@ def PCcoeffs(alpha: float, j: int, n: int) -> float:
     The weights are times Gamma(alpha + 2). At j = n, the change leaves out alpha, which the
     predictor-corrector form applies separately.
     """
-    order = decimal.Decimal(checked(positive_number, "alpha", alpha))
+    order = decimal.Decimal.from_float(checked(positive_number, "alpha", alpha))
     j, n = checked(integer, "j", j, 0), checked(integer, "n", n, 0)
     if j > n:
         raise ArgumentError(f"j must be from 0 to n = {n}, got {j}")
@@ -85,5 +86,5 @@ def PCcoeffs(alpha: float, j: int, n: int) -> float:
         return ramp(step - j + 1) - 2 * ramp(step - j) + ramp(step - j - 1)
 
     # A third difference of powers loses 3*log10(n) digits.
-    with decimal.localcontext(decimal.Context(prec=40 + 3 * len(str(n)))):
+    with precision(40 + 3 * len(str(n))):
         return float(weight(n + 1) - weight(n) - (order if j == n else 0)) if n else 0.0

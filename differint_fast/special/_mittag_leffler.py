@@ -9,66 +9,47 @@ from numpy.typing import ArrayLike
 from .._inputs.arrays import as_clean, numeric_array, result_dtype
 from .._inputs.scalars import positive_number, real_number
 from .._runtime.signatures import Array
-from ._gamma import gamma, pochhammer
+from ._estimates import Estimate, contour, expansion, series
+from ._many_digits import many_digits
 
-_MOST_TERMS = 100_000
-_LARGE_BETA = 8  # past it, pymittagleffler loses digits
-
-
-def _series_radius(alpha: float, beta: float) -> float:
-    """Return how far from 0 the series is summed: as far as its terms barely cancel.
-
-    pymittagleffler's error is absolute, so it has few digits there when 1/Gamma(beta) is small,
-    and its closed forms divide by z.
-    """
-    if beta > _LARGE_BETA:  # the terms grow at first, but by no more than a few thousand times
-        return float(np.float64(beta + 4 * math.sqrt(beta)) ** alpha)
-    return max(0.5, 0.9 * pochhammer(beta, alpha).real) if beta > 1 else 0.5
+TOLERANCE = 5e-12  # of an estimate's bound, relative; a worse one is replaced by `many_digits`
+_SETTLED = 1e-13  # no other estimate is tried after this
+_GROUP = 2048  # points: their arrays stay in cache
+_LARGEST_BETA = 140
 
 
-def _series(z: Array, alpha: float, beta: float) -> Array:
-    """Sum the defining series, for points within `_series_radius`."""
-    total, power = np.zeros_like(z), np.ones_like(z)
-    k = 0
-    while alpha * k + beta < 2 and np.abs(power).max() > 1e-300:  # 1/Gamma has zeros here
-        total += power / (gamma(alpha * k + beta) or math.ulp(0.0))
-        power, k = power * z, k + 1
-    term = power / gamma(alpha * k + beta)
-    for later in range(k, _MOST_TERMS):
-        total += term
-        if not (np.abs(term) > 1e-18 * np.abs(total)).any():
-            break
-        term *= z / pochhammer(alpha * later + beta, alpha)
-    return total
-
-
-def _contour(z: Array, alpha: float, beta: float) -> Array:
-    try:
-        import pymittagleffler
-    except ImportError as error:
-        raise ImportError(
-            "mittag_leffler needs the pymittagleffler package: install it, or differint-fast's "
-            "'special' extra"
-        ) from error
-    if (alpha, beta) == (3, 1):  # the package's closed form for this pair is 3 times too large
-        evaluate = pymittagleffler.GarrappaMittagLeffler().evaluate
-        return np.array([evaluate(point, alpha, beta) for point in z.tolist()], complex)
-    return np.asarray(pymittagleffler.mittag_leffler(z, alpha, beta))
-
-
-def _beyond_series(z: Array, alpha: float, beta: float) -> Array:
-    """Raise beta from a small one by E(z; beta + alpha) = (E(z; beta) - 1/Gamma(beta)) / z."""
-    steps = min(math.ceil((beta - 4) / alpha), _MOST_TERMS) if beta > _LARGE_BETA else 0
-    values = _contour(z, alpha, beta - steps * alpha)
-    for step in range(steps, 0, -1):
-        values = (values - 1 / gamma(beta - step * alpha)) / z
-    return values
+def _in_doubles(z: Array, alpha: float, beta: float) -> Estimate:
+    """Return the best estimate at each point, with its relative error."""
+    best = Estimate(np.zeros_like(z), np.full(z.shape, np.inf))
+    if abs(beta) > _LARGEST_BETA:
+        return best
+    size = np.abs(z)
+    reach = size ** (1 / alpha)
+    has_few_poles, is_entire = 1e-6 < alpha <= 16, alpha.is_integer() and beta.is_integer()
+    for method, suits in (
+        (series, (size <= 0.5) | ((alpha > 0.7) & (reach <= max(1.0, beta, alpha * alpha / 2)))),
+        (expansion, has_few_poles & (size > 1) & (is_entire | (reach > max(30.0, 1.1 * beta)))),
+        (contour, has_few_poles & (reach < 1e4)),
+    ):
+        pending = np.flatnonzero(suits & (best.error > _SETTLED))
+        for first in range(0, pending.size, _GROUP):
+            points = pending[first : first + _GROUP]
+            value, error = method(z[points], alpha, beta)
+            error = np.where(error == 0, 0, error / np.abs(value))
+            better = np.isfinite(value) & (error < best.error[points])
+            best.value[points[better]], best.error[points[better]] = value[better], error[better]
+    # Well past the overflow threshold, the one real pole needs no digits.
+    log_residue = reach + (1 - beta) * np.log(np.minimum(reach, 1e300)) - math.log(alpha)
+    overflows = (z.imag == 0) & (z.real > 1) & (reach > 2 * abs(beta)) & (log_residue > 720)
+    best.value[overflows], best.error[overflows] = np.inf, 0
+    return best
 
 
 def mittag_leffler(z: ArrayLike, alpha: float, beta: float = 1.0) -> Any:
     """The Mittag-Leffler function, ``sum(z**k / Gamma(alpha*k + beta) for k in 0, 1, ...)``.
 
-    Evaluated by the pymittagleffler package, and by the series next to z = 0.
+    Right to 5e-12 of its value, and mostly to 1e-14. Where it cannot be sure of that, at extreme
+    arguments, it raises `ValueError`.
 
     Parameters
     ----------
@@ -93,18 +74,14 @@ def mittag_leffler(z: ArrayLike, alpha: float, beta: float = 1.0) -> Any:
     given = numeric_array("z", z)
     points = as_clean(given).astype(complex).ravel()
     values = np.full(points.shape, complex(np.nan, np.nan))
+    finite = np.isfinite(points)
     with np.errstate(all="ignore"):
-        near = np.abs(points) <= _series_radius(alpha, beta)
-        near &= np.isfinite(points)
-        far = np.isfinite(points) & ~near
-        if near.any():
-            values[near] = _series(points[near], alpha, beta)
-        if far.any():
-            values[far] = _beyond_series(points[far], alpha, beta)
-        # On the positive axis the function grows without bound; the package overflows to NaN.
-        values[
-            (points.imag == 0) & (points.real > np.float64(700) ** alpha) & ~np.isfinite(values)
-        ] = np.inf
+        sought = points[finite] + 0j  # so that the negative axis has one phase
+        estimate = _in_doubles(sought, alpha, beta)
+        for i in np.flatnonzero(estimate.error > TOLERANCE):
+            estimate.value[i] = many_digits(complex(sought[i]), alpha, beta)
+        values[finite] = np.where(sought.imag == 0, estimate.value.real, estimate.value)
+        values[points == np.inf] = np.inf
         if alpha < 2:
             values[points == -np.inf] = 0
         result = values if given.dtype.kind == "c" else values.real

@@ -147,7 +147,7 @@ def test_importing_compiles_nothing_and_a_call_only_what_it_needs(tmp_path):
             print(len(recorder.buffer))
             df.GL(0.5, [1, 2])
         print(*compiled(recorder))
-        print(*{"pandas", "xarray", "dask", "tqdm", "pymittagleffler"} & set(sys.modules))
+        print(*{"pandas", "xarray", "dask", "tqdm"} & set(sys.modules))
     """
     printed = run_python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
     assert printed.split("\n") == ["0", "_convolve _fill_weights piece_for stage", "", ""]

@@ -1,15 +1,15 @@
 import math
-import sys
+import os
 
 import numpy as np
 import pytest
 import reference
 from reference import mp
+from support import run_python
 
 import differint_fast as df
 
-# Where long double is only double, the logarithm of a large Gamma costs two digits.
-DIGITS = 2e-15 if np.finfo(np.longdouble).nmant > 52 else 5e-13
+DIGITS = 2e-15
 
 
 def close(expected, tolerance=DIGITS):
@@ -130,7 +130,101 @@ def test_mittag_leffler_keeps_shape_and_kind():
         df.mittag_leffler(1, 0)
 
 
-def test_a_missing_package_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "pymittagleffler", None)
-    with pytest.raises(ImportError, match="'special' extra"):
-        df.mittag_leffler(-5, 0.5)
+@pytest.mark.parametrize(
+    ("z", "alpha", "beta", "expected"),
+    [
+        (-1, 1, -10, -math.exp(-1)),
+        (2, 3, 0.9999999999999999, 1.33891096817156),
+        (2, 100, 1, 1),
+        (-700, 1, 1, math.exp(-700)),
+        (-1e12, 2, 1, math.cos(1e6)),
+        (-1e9, 0.5, 1, 1 / (1e9 * math.sqrt(math.pi))),
+        (-1e9, 0.5, 0.5, 1 / (2e18 * math.sqrt(math.pi))),
+        (-1e300, 0.01, 1, 1e-300 / math.gamma(0.99)),
+        (0.5, 1e-300, 1, 2),
+        (1e308, 1e300, 3, 0.5),
+        (-((math.pi / 2) ** 2), 2, 1, mp.cos(mp.sqrt((math.pi / 2) ** 2))),
+        (3, 0.5, 400, 0),
+    ],
+)
+def test_mittag_leffler_in_closed_form(z, alpha, beta, expected):
+    assert df.mittag_leffler(z, alpha, beta) == close(expected, 1e-13)
+
+
+def scanned_arguments(rng):
+    """Orders of every size and next to integers, at points on every special ray."""
+    near = rng.choice([-1, 1]) * 10 ** rng.uniform(-16, -2)
+    alpha = rng.choice(
+        [
+            rng.uniform(0.1, 2),
+            rng.integers(1, 5),
+            rng.integers(1, 4) + near,
+            10 ** rng.uniform(0, 2),
+        ]
+    )
+    beta = rng.choice(
+        [
+            1,
+            alpha,
+            rng.uniform(-30, 30),
+            rng.integers(-12, 12),
+            rng.integers(-5, 4) + near,
+            rng.uniform(-160, 180) * (alpha > 1),
+        ]
+    )
+    phase = rng.choice([0, 1, 1, 0.5, alpha, alpha / 2, rng.uniform(-1, 1)])
+    size = (10 ** rng.uniform(-2, 2.2 if alpha > 0.5 else 1.6)) ** alpha
+    return size * (-1 if phase == 1 else np.exp(1j * math.pi * phase)), float(alpha), float(beta)
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("SCAN_SEEDS", 3))))
+def test_mittag_leffler_over_all_that_it_accepts(seed):
+    rng = np.random.default_rng(seed)
+    for _ in range(100):
+        z, alpha, beta = scanned_arguments(rng)
+        expected = reference.mittag_leffler(z, alpha, beta)
+        if 1e-300 < abs(expected) < 1e300:
+            assert df.mittag_leffler(z, alpha, beta) == close(expected, 5e-12), (z, alpha, beta)
+
+
+def test_mittag_leffler_where_a_residue_is_not_part_of_the_value():
+    for arguments in (-19839.7, 2.9999996, 151.1), (181.2 - 274.3j, 1.68, 155.7), (-4e4, 2.9, 130):
+        assert df.mittag_leffler(*arguments) == close(reference.mittag_leffler(*arguments), 1e-12)
+
+
+def test_mittag_leffler_refuses_what_it_cannot_vouch_for():
+    with pytest.raises(ValueError, match=r"cannot be sure.*mpmath"):
+        df.mittag_leffler(1.0, 1e-9)
+
+
+def test_pochhammer_and_beta_at_any_size_and_next_to_poles():
+    rng = np.random.default_rng(0)
+    pairs = [(-1e9 - 0.3, 2.5), (-10.3, 0.300000001), (-10.3, 0.3), (1e300, 0.7), (-3, 1e-30)]
+    pairs += [(1e15 + 1j, -0.3), (-200.5 + 1e-9j, 3.25), (-190 + 1e-13, 200), (1 + 1e9j, 0.5j)]
+    pairs += (rng.uniform(-1, 1, (150, 2)) * 10 ** rng.uniform(0, [3, 2], (150, 2))).tolist()
+    for a, n in pairs:
+        with mp.workdps(400):
+            cases = (df.poch, mp.rf(a, n)), (df.Beta, mp.inf if a == -3 else mp.beta(a, n))
+        for function, expected in cases:
+            if 1e-300 < abs(expected) < 1e300:
+                assert function(a, n) == close(expected, 5e-15), (function, a, n)
+
+
+def test_a_long_double_that_is_a_double_and_a_decimal_context_change_nothing(tmp_path):
+    code = """
+        import decimal, sys
+        import numba, numpy as np
+
+        if sys.argv[1] == "narrow":
+            np.longdouble, np.clongdouble = np.float64, np.complex128
+            decimal.setcontext(decimal.Context(3, traps=[decimal.Inexact, decimal.FloatOperation]))
+        import differint_fast as df
+
+        print(df.poch(-1e9 - 0.3, 2.5), df.poch(-10.3, 0.300000001), df.Beta(300, 400.5))
+        print(df.Gamma(150 + 9j), df.mittag_leffler(-50, 1, 1 + 1e-9), df.PCcoeffs(1.5, 2, 5))
+        impulse = np.arange(20_000) == 0
+        for alpha in (-1.9, 0.5, 1.9):
+            ratio = df.grunwald_letnikov(impulse, alpha) / df.GLcoeffs(alpha, 19_999)
+            assert abs(ratio - 1).max() < 1e-13
+    """
+    assert run_python(code, tmp_path, "narrow") == run_python(code, tmp_path, "wide")

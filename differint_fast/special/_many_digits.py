@@ -1,0 +1,113 @@
+"""The Mittag-Leffler function at one point, with as many digits as its cancellation takes."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from decimal import Decimal
+from functools import lru_cache
+
+from ._estimates import log_envelope
+from ._wide import EXACT, ONE, ZERO, Wide, exp, log, log_gamma, pi, precision
+
+_LADDER = 30, 60, 120, 240  # digits
+_MOST_TERMS = 6000
+_MOST_POLES = 400
+_FURTHEST = 700.0  # log(reach) at which a residue's phase is still found
+_TOLERANCE = Decimal("1e-17")
+_UNDERFLOW = Decimal("1e-330")
+
+Attempt = tuple[Wide, Decimal] | None  # the value and its error
+
+
+@lru_cache(maxsize=4096)
+def _coefficient(alpha: complex, beta: complex, k: int, digits: int) -> Wide:
+    """Return 1/Gamma(alpha * k + beta)."""
+    with precision(EXACT):
+        x = Wide.of(alpha).times(k) + Wide.of(beta)
+        if x.is_pole:
+            return Wide(ZERO)
+        logarithm = log_gamma(x, digits).times(-1)
+    with precision(digits + 4 + max(0, logarithm.imag.adjusted())):
+        value = exp(logarithm)
+    return value if x.imag else Wide(value.real)
+
+
+def _series(z: complex, alpha: complex, beta: complex, digits: int) -> Attempt:
+    last = alpha.real * _MOST_TERMS + beta.real
+    if z and (last <= 0 or math.log(abs(z)) > abs(alpha) * math.log(abs(last) + 1)):
+        return None  # the terms would still be growing
+    point, power, total, sizes, previous = Wide.of(z), Wide(ONE), Wide(ZERO), ZERO, ZERO
+    for k in range(_MOST_TERMS):
+        term = power * _coefficient(alpha, beta, k, digits)
+        total, size, power = total + term, abs(term), power * point
+        sizes += size
+        is_falling = alpha.real * k + beta.real > 2 and size <= previous
+        if not z or (is_falling and size <= max(abs(total).scaleb(-23), sizes.scaleb(-digits))):
+            return total, sizes.scaleb(3 - digits)
+        previous = size
+    return None
+
+
+def _residues(z: complex, alpha: float, beta: float, digits: int) -> Attempt:
+    log_reach = math.log(abs(z)) / alpha
+    total, sizes, most = Wide(ZERO), ZERO, math.ceil((alpha + 1) / 2)
+    with precision(digits + 6 + int(min(log_reach, _FURTHEST) / 2 + math.log10(2 + abs(beta)))):
+        logarithm, order = log(Wide.of(z)), Decimal.from_float(alpha)
+        phase = logarithm.imag / pi()
+        for turns in range(-most, most + 1):
+            angle = (phase + 2 * turns) / order
+            if not -1 < angle <= 1 or (log_reach > _FURTHEST and abs(angle) > ONE / 2):
+                continue
+            if log_reach > _FURTHEST and angle:
+                return None
+            log_s = Wide(logarithm.real / order, angle * pi())
+            residue = exp(exp(log_s) + log_s * (Wide(ONE) - Wide.of(beta))).times(1 / order)
+            total, sizes = total + residue, sizes + abs(residue)
+    return total, sizes
+
+
+def _expansion(z: complex, alpha: float, beta: float, digits: int) -> Attempt:
+    """The same sum as `_estimates.expansion`."""
+    residues = _residues(z, alpha, beta, digits) if alpha < _MOST_POLES else None
+    if residues is None:
+        return None
+    (total, sizes), ends = residues, alpha.is_integer() and beta.is_integer()
+    log_size, inverse, power, rest = math.log(abs(z)), Wide.of(z).inverse(), Wide(ONE), math.inf
+    for k in range(1, _MOST_TERMS):
+        if ends and beta - alpha * k <= 0:
+            return total, sizes.scaleb(3 - digits)
+        bound = log_envelope(beta - alpha * k) - k * log_size
+        if not ends and bound >= rest:
+            return None
+        if not ends and exp(Wide.of(bound)).real < max(abs(total), _UNDERFLOW).scaleb(-21):
+            reach = math.exp(min(log_size / alpha, _FURTHEST))
+            on_cut = exp(Wide.of((1 - beta) * log_size / alpha - reach - math.log(alpha)))
+            return total, sizes.scaleb(3 - digits) + on_cut.real
+        rest, power = bound, power * inverse
+        term = power * _coefficient(alpha, beta, -k, digits)
+        total, sizes = total - term, sizes + abs(term)
+    return None
+
+
+def _attempts(z: complex, alpha: complex, beta: complex, digits: int) -> Iterator[Attempt]:
+    is_far = abs(z) > 1 and math.log(abs(z)) > alpha.real * math.log(max(20.0, 1.1 * beta.real))
+    if is_far and not (alpha.imag or beta.imag):
+        yield _expansion(z, alpha.real, beta.real, digits)
+    yield _series(z, alpha, beta, digits)
+
+
+def many_digits(z: complex, alpha: complex, beta: complex) -> complex:
+    """Return the function, correctly rounded or nearly, or refuse."""
+    for digits in _LADDER:
+        converges = False
+        with precision(digits), suppress(OverflowError):
+            for value, error in filter(None, _attempts(z, alpha, beta, digits)):
+                if error <= _TOLERANCE * abs(value) + _UNDERFLOW:
+                    return complex(value)
+                converges = True
+        if not converges:
+            break
+    raise ValueError(
+        f"mittag_leffler cannot be sure of its digits at z={z}, alpha={alpha}, beta={beta}; sum "
+        "the series there with an arbitrary-precision package, such as mpmath"
+    )
