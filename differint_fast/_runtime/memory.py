@@ -1,15 +1,14 @@
 """Getting memory: aligned arrays, each thread's scratch, and refusing what cannot fit."""
 
 import ctypes
-import os
 import threading
-from functools import cache
 
 import numpy as np
 
+from .limits import allowed_memory
 from .signatures import Floats
 
-_SURELY_FITS = 1 << 28
+_SURELY_FITS = 1 << 24
 SCRATCH_SIZE = 1 << 17  # doubles
 
 
@@ -43,21 +42,14 @@ def scratch(size: int = 0) -> Floats:
     return _local.scratch
 
 
-@cache
-def _physical_memory() -> int:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):  # Windows refuses such allocations by itself
-        return 1 << 47
-
-
 def require_memory(nbytes: int, what: str, *details: object) -> None:
     """Refuse at once what the system would grant, and then kill the process for touching.
 
     `what` is formatted with the details only on refusal: every small call passes here.
     """
-    if nbytes > _SURELY_FITS and nbytes > _physical_memory():
+    if nbytes > _SURELY_FITS and nbytes > allowed_memory():
+        size = nbytes // 10**9 if nbytes >= 10**10 else round(nbytes / 1e9, 2)
         raise MemoryError(
-            f"{what.format(*details)} needs {nbytes // 10**9:,} GB ({nbytes} bytes); "
-            f"this machine has {_physical_memory() / 1e9:.1f} GB"
+            f"{what.format(*details)} needs {size:,} GB ({nbytes} bytes); "
+            f"this process may use {allowed_memory() / 1e9:.1f} GB. Work on less at a time"
         )

@@ -14,6 +14,7 @@ import numba
 
 from .internals import threading_layer_started
 from .jit import Kernel
+from .limits import allowed_threads
 from .memory import scratch
 from .signatures import Array
 from .tickets import ABANDONED, LAST_TICKET, NEXT_TICKET, THREADS, new_counters
@@ -24,11 +25,12 @@ THREAD_WORK = 2_000_000  # multiply-adds that repay waking a thread
 ROUND_WORK = 1 << 30  # multiply-adds on each thread between checks for Ctrl-C
 
 
-def _default_workers() -> int:
-    """Return Numba's thread count. Asking Numba would start its threading layer."""
-    if threading_layer_started():
-        return int(numba.get_num_threads())
-    return int(numba.config.NUMBA_NUM_THREADS)
+def _default_workers() -> float:
+    """Return Numba's thread count if the user has set it, and else what the process may use."""
+    most = numba.config.NUMBA_NUM_THREADS
+    chosen = numba.get_num_threads() if threading_layer_started() else most
+    is_set = chosen < most or "NUMBA_NUM_THREADS" in os.environ
+    return chosen if is_set else min(most, allowed_threads())
 
 
 class _Share:
