@@ -23,4 +23,7 @@ run_suite() (
 )
 
 run_suite 3.10 "numpy==2.0.0" "numba==0.61.0"
-run_suite 3.13
+for version in 3.15 3.14 3.13; do
+    [ "$(find_python $version 2>/dev/null)" = python3 ] || break
+done
+run_suite $version
