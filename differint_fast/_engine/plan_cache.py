@@ -28,11 +28,11 @@ class ByteCache:
 
     def get(self, key: Hashable, build: Callable[..., Entry], *arguments: Any) -> Entry:
         """Return the value under `key`, calling `build(*arguments)` if there is none."""
-        try:
-            self._entries.move_to_end(key)
-            return self._entries[key]
-        except KeyError:
-            pass
+        with self._lock:
+            found = self._entries.get(key)
+            if found is not None:
+                self._entries.move_to_end(key)
+                return found
         with np.errstate(all="ignore"):  # fast modes underflow by design
             value: Any = build(*arguments)
         with self._lock:

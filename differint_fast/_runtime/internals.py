@@ -4,14 +4,18 @@
 the calling convention in `indirect.py`, two options in `jit.py`, and `cgutils` in intrinsics.
 """
 
+import pickle
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 from numba import typeof
 from numba.core import config
+from numba.core.caching import NullCache
 from numba.core.codegen import get_host_cpu_features
+from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock as compiler_lock
+from numba.core.serialize import dumps
 from numba.extending import is_jitted
 
 __all__ = ["compiler_lock"]
@@ -46,3 +50,36 @@ def code_address(function: Any, arguments: tuple[Any, ...]) -> int:
     """Return where a compiled function's code lies in this process."""
     compiled = function.overloads[arguments]
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+class Shelf(Protocol):
+    """Where one compiled function is kept."""
+
+    def read(self) -> bytes | None: ...
+
+    def write(self, content: bytes) -> None: ...
+
+
+class _ShelfCache(NullCache):
+    def __init__(self, shelf: Shelf) -> None:
+        self.shelf = shelf
+
+    def load_overload(self, _: Any, context: Any) -> Any:
+        content = self.shelf.read()
+        if content is None:
+            return None
+        context.refresh()
+        return CompileResult._rebuild(context, *pickle.loads(content))
+
+    def save_overload(self, _: Any, compiled: Any) -> None:
+        if not compiled.library.has_dynamic_globals:
+            self.shelf.write(dumps(compiled._reduce()))
+
+
+def compile_through(shelf: Shelf | None, function: Any, arguments: tuple[Any, ...]) -> Any:
+    """Give a jitted function its one signature, from the shelf if the code is there."""
+    if shelf is not None:
+        function._cache = _ShelfCache(shelf)
+    function.compile(arguments)
+    function.disable_compile()
+    return function

@@ -14,7 +14,15 @@ from .signatures import field_types
 # No fast-math flag is set anywhere: they would hide NaNs, undo compensated sums and let
 # the bits depend on the tiling. Kernels ask for vectors and fused multiply-adds explicitly.
 # Without the runtime (_nrt) a kernel cannot allocate, and passes arrays with no reference counts.
-OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# An option left out would be inherited from whichever function first called the kernel.
+OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": False,
+    "forceinline": False,
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -24,7 +32,7 @@ def helper(function: Callable[..., Any]) -> Any:
 
 def inline(function: Callable[..., Any]) -> Any:
     """Make a helper that LLVM must inline, as those that take or return vectors need."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, **{**OPTIONS, "forceinline": True})(function)
 
 
 def macro(function: Callable[..., Any]) -> Any:
@@ -103,6 +111,6 @@ def subkernel(function: Any) -> Kernel:
     return Kernel(function, no_cpython_wrapper=True)
 
 
-def array_kernel(function: Any) -> dict[str, Kernel]:
-    """Declare a kernel over a `Source`. The result maps a dtype's character to its variant."""
-    return {"d": Kernel(function, types.float64), "f": Kernel(function, types.float32)}
+def array_kernel(function: Any) -> dict[int, Kernel]:
+    """Declare a kernel over a `Source`. The result maps the size of an item to its variant."""
+    return {8: Kernel(function, types.float64), 4: Kernel(function, types.float32)}

@@ -137,10 +137,12 @@ def _store_by_type(returned: Any, target: Any) -> Any:
 
 
 def _is_plain(kind: Any) -> bool:
-    """Say whether a type's name describes it in any process, so that code for it can be stored."""
+    """Say whether a type holds nothing of the user's, so that code for it can be stored."""
     if isinstance(kind, types.UniTuple | types.Tuple):
         return all(map(_is_plain, kind))
-    return isinstance(getattr(kind, "dtype", kind), types.Number | types.Boolean)
+    if type(kind) in (types.Array, types.List):
+        return _is_plain(kind.dtype)
+    return isinstance(kind, types.Number | types.Boolean | types.NoneType)
 
 
 @lru_cache(maxsize=64)
@@ -149,7 +151,9 @@ def _loop_for(vector: Any, fun: Any, jac: Any, args: Any) -> Any:
     step = types.FunctionType(types.int64(WORKSPACE))
     functions = [types.none if s is None else types.FunctionType(s) for s in (fun, jac)]
     arguments = step, WORKSPACE, vector, vector, *functions, args, types.int64, types.int64
-    return compile_function(_compiled_loop, arguments, {**OPTIONS, "_nrt": True}, _is_plain(args))
+    kinds = [args, *(kind for s in (fun, jac) if s for kind in (s.return_type, *s.args))]
+    options = {**OPTIONS, "_nrt": True}
+    return compile_function(_compiled_loop, arguments, options, all(map(_is_plain, kinds)))
 
 
 def _with_defaults(function: Any, args: tuple[Any, ...]) -> tuple[Any, ...]:

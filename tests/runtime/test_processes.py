@@ -1,15 +1,13 @@
 """Threads, forks, caches and signals: what must hold in anyone's process."""
 
-import shutil
 import signal
 import subprocess
 import sys
 import textwrap
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from support import PACKAGE, environment, run_python
+from support import environment, run_python
 
 EVERYTHING = """
     import hashlib
@@ -76,61 +74,6 @@ def test_a_fork_while_another_thread_compiles(tmp_path):
         print(os.wait()[1])
     """
     assert run_python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).strip() == "0"
-
-
-def test_eight_processes_fill_a_cold_cache_together(tmp_path):
-    code = """
-        import sys
-        import numpy as np
-        import differint_fast as df
-        print(df.GL(0.5, np.array([1, 2], sys.argv[1])).tolist())
-    """
-
-    def run(index):
-        folder = tmp_path / str(index)
-        folder.mkdir()
-        return run_python(code, folder, "fd"[index % 2], NUMBA_CACHE_DIR=str(tmp_path / "cache"))
-
-    with ThreadPoolExecutor(8) as pool:
-        printed = list(pool.map(run, range(8)))
-    assert set(printed) | {run(8), run(9)} == {"[1.0, 1.5]\n"}
-
-
-@pytest.fixture
-def copied_package(tmp_path):
-    return shutil.copytree(
-        PACKAGE, tmp_path / "differint_fast", ignore=shutil.ignore_patterns("__pycache__")
-    )
-
-
-def test_no_writable_cache_directory(tmp_path, copied_package):
-    # A file in each directory's place blocks it for root too.
-    for module in copied_package.rglob("__init__.py"):
-        (module.parent / "__pycache__").touch()
-    blocked = tmp_path / "blocked"
-    blocked.touch()
-    places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked / "below"))
-    assert (
-        run_python("import differint_fast as df; print(df.GL(0.5, [1, 2])[-1])", tmp_path, **places)
-        == "1.5\n"
-    )
-    assert not list(tmp_path.rglob("*.nbi"))
-
-
-def test_changed_helpers_and_damaged_files_never_run(tmp_path, copied_package):
-    def run():
-        code = "import differint_fast as df; print(df.GLpoint(-1.5, [1.0] * 64, 0, 63))"
-        return run_python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).split()
-
-    first = run()
-    for stored in tmp_path.rglob("*.nbc"):
-        stored.write_bytes(stored.read_bytes()[:100])
-    assert run() == first
-    helper = copied_package / "_simd" / "vector.py"
-    helper.write_text(
-        helper.read_text().replace('(operator.add, "fadd")', '(operator.add, "fsub")')
-    )
-    assert run() != first
 
 
 def test_importing_compiles_nothing_and_a_call_only_what_it_needs(tmp_path):

@@ -106,6 +106,4 @@ class AcrossPlan:
         tickets = outers * -(-series // WIDTH) * -(-outputs // LENGTH)
         turned = Job(source.swapaxes(1, 2), target.swapaxes(1, 2), span, scale)
         work = target.size * (self.form.reach + MOVE_WORK)
-        run_tickets(
-            _convolve_across[target.dtype.char], (turned, self.form), tickets, work, workers
-        )
+        run_tickets(_convolve_across[target.itemsize], (turned, self.form), tickets, work, workers)

@@ -154,5 +154,5 @@ class DirectPlan:
             self.across.run(job, workers)
             return
         tiling, tickets = _tiling(reach, series, outputs, strided)
-        kernel, work = _convolve[target.dtype.char], target.size * (reach + MOVE_WORK)
+        kernel, work = _convolve[target.itemsize], target.size * (reach + MOVE_WORK)
         run_tickets(kernel, (job, self.form, tiling), outers * tickets, work, workers)

@@ -93,6 +93,4 @@ class ShortPlan:
             outers * -(-series // tiling.height),
             target.size * THREAD_WORK // THREAD_SAMPLES,
         )
-        run_tickets(
-            _join_blocks[target.dtype.char], (job, self.form, tiling), tickets, work, workers
-        )
+        run_tickets(_join_blocks[target.itemsize], (job, self.form, tiling), tickets, work, workers)

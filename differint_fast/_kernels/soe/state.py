@@ -69,7 +69,7 @@ def summarise(plan: SoePlan, rows: Array, span: Span, stop: int, scale: float) -
     `rows` is (series, time), and holds one more sample on each side, for a stencil.
     """
     state = np.zeros((len(rows), 2, plan.modes))
-    _summarise[rows.dtype.char](
+    _summarise[rows.itemsize](
         rows[None], span, stop, scale, plan.form, state.reshape(-1), scratch()
     )
     return state

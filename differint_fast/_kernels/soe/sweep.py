@@ -191,4 +191,4 @@ class SoePlan:
             state = np.zeros(outers * series * self.state_size) if in_turns else _NO_STATE
         arguments = job, self.form, tiling, in_turns, state
         counters = new_counters(groups if in_turns else 0)
-        run_kernel(_sweep[target.dtype.char], arguments, counters, threads)
+        run_kernel(_sweep[target.itemsize], arguments, counters, threads)

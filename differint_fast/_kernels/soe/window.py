@@ -114,6 +114,4 @@ class WindowPlan:
         size = height * sum(strides) + (window + 2 * width) // BLOCK * RANK
         tickets = outers * -(-series // height) * -(-outputs // width)
         arguments = job, self.tables, window, Tiling(height, width, *strides)
-        run_tickets(
-            _slide[target.dtype.char], arguments, tickets, target.size * cost, workers, size
-        )
+        run_tickets(_slide[target.itemsize], arguments, tickets, target.size * cost, workers, size)
