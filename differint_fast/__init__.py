@@ -1,6 +1,9 @@
 """Fast and accurate numerical fractional calculus."""
 
 from ._runtime import sources as _sources  # noqa: F401  (it must see the files first)
+
+# isort: split
+from . import differint as differint
 from .classic._arguments import checkValues, functionCheck, isInteger, isPositiveInteger
 from .classic._caputo import CaputoFromRLpoint, CaputoL1point, CaputoL2Cpoint, CaputoL2point
 from .classic._coefficients import GLcoeffs, GLIinterpolat, PCcoeffs, RLcoeffs, RLmatrix

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._runtime.memory import require_memory
 from .._runtime.signatures import Array, Floats
+from .remedies import remedy_for, remedy_for_dtype
 from .scalars import integer, shown
 
 FLOAT64 = np.dtype(np.float64)
@@ -22,7 +23,10 @@ _RESULT_DTYPES: dict[str, np.dtype[Any]] = {
 def axis_index(name: str, axis: Any, ndim: int) -> int:
     """Return the axis as an index from 0."""
     if ndim == 0:
-        raise ValueError(f"{name} must have at least one dimension, got a scalar")
+        raise ValueError(
+            f"{name} must have at least one dimension, got a scalar; pass the samples first, and "
+            "then the order"
+        )
     index = integer("axis", axis)
     if not -ndim <= index < ndim:
         raise np.exceptions.AxisError(
@@ -36,7 +40,10 @@ def _from_objects(name: str, array: Array) -> Array:
     for kind in kinds:
         if not issubclass(kind, numbers.Number | np.bool_) or issubclass(kind, np.timedelta64):
             culprit = next(item for item in array.flat if type(item) is kind)
-            raise TypeError(f"{name} must hold only real or complex numbers, got {shown(culprit)}")
+            raise TypeError(
+                f"{name} must hold only real or complex numbers, got {shown(culprit)}; "
+                f"{remedy_for(culprit)}"
+            )
     is_complex = any(issubclass(kind, complex | np.complexfloating) for kind in kinds)
     try:
         return array.astype(complex if is_complex else float)
@@ -46,42 +53,60 @@ def _from_objects(name: str, array: Array) -> Array:
         ) from None
 
 
+def _with_numpy_mask(values: Any) -> Any:
+    """Return any library's masked array as NumPy's, and anything else as it is."""
+    mask = getattr(values, "mask", None)
+    if not isinstance(mask, np.ndarray | np.bool_) or mask.dtype != bool:
+        return values
+    data = np.asarray(getattr(values, "unmasked", values))
+    return data if mask is np.ma.nomask else np.ma.MaskedArray(data, mask)
+
+
 def _unmasked(name: str, values: Any) -> Any:
     """Put NaN for masked samples inside nested lists, where NumPy would drop the masks."""
+    if isinstance(values, list | tuple):
+        if any(issubclass(k, list | tuple) or hasattr(k, "mask") for k in set(map(type, values))):
+            return [_unmasked(name, item) for item in values]
+        return values
+    masked = _with_numpy_mask(values)
+    return as_clean(numeric_array(name, masked)) if np.ma.isMaskedArray(masked) else values
+
+
+def _converted(name: str, values: Any) -> Array:
+    if isinstance(values, str | bytes):
+        raise TypeError(
+            f"{name} must hold real or complex numbers, got the text {shown(values)}; load the "
+            "numbers first"
+        )
+    values = _with_numpy_mask(values)
     if isinstance(values, np.ma.MaskedArray):
-        return as_clean(numeric_array(name, values))
-    if isinstance(values, list | tuple) and any(
-        issubclass(kind, list | tuple | np.ma.MaskedArray) for kind in set(map(type, values))
-    ):
-        return [_unmasked(name, item) for item in values]
-    return values
+        return values.filled(np.nan) if values.dtype.kind == "O" else values
+    try:
+        array = np.asarray(_unmasked(name, values))
+    except ValueError as error:
+        raise ValueError(
+            f"{name} must be a rectangular array of numbers, got the ragged {shown(values)}; pad "
+            'the series with NaN and pass nan_policy="omit", or pass them one by one'
+        ) from error
+    if (
+        array.dtype.kind == "O" and array.ndim and hasattr(values, "null_count")
+    ):  # Arrow's and Polars' nulls
+        return np.where(np.equal(array, None), np.nan, array)  # type: ignore[call-overload]
+    return array
 
 
 def require_numeric(name: str, dtype: Any) -> None:
     """Refuse text, dates and records."""
     if dtype.kind not in "biufc":
-        raise TypeError(f"{name} must hold real or complex numbers, got dtype {dtype}")
+        raise TypeError(
+            f"{name} must hold real or complex numbers, got dtype {dtype}; "
+            f"{remedy_for_dtype(dtype)}"
+        )
 
 
 def numeric_array(name: str, values: Any) -> Array:
     """Return an array of numbers, plain or masked. An array is never copied."""
-    if type(values) is np.ndarray:
-        array = values
-    elif isinstance(values, np.ma.MaskedArray):
-        if values.dtype.kind == "O":
-            return _from_objects(name, values.filled(np.nan))
-        array = values if values.mask is not np.ma.nomask else np.asarray(values)
-    else:
-        if isinstance(values, str | bytes):
-            raise TypeError(
-                f"{name} must hold real or complex numbers, got the text {shown(values)}"
-            )
-        try:
-            array = np.asarray(_unmasked(name, values))
-        except ValueError as error:
-            raise ValueError(
-                f"{name} must be a rectangular array of numbers, got the ragged {shown(values)}"
-            ) from error
+    array = values if type(values) is np.ndarray else _converted(name, values)
     if array.dtype is not FLOAT64:
         if array.dtype.kind == "O":
             return _from_objects(name, array)
@@ -93,7 +118,10 @@ def real_array(name: str, values: Any) -> Floats:
     """Return real numbers as a float64 array, with NaN for masked ones."""
     array = numeric_array(name, values)
     if array.dtype.kind == "c":
-        raise TypeError(f"{name} must be real, got dtype {array.dtype}")
+        raise TypeError(
+            f"{name} must be real, got dtype {array.dtype}; pass its real and imaginary parts "
+            "separately"
+        )
     return as_clean(array, FLOAT64)
 
 
@@ -129,12 +157,15 @@ def output_array(out: Any, samples: Array) -> Array:
     if out is None:
         require_memory(samples.size * dtype.itemsize, "a result of shape {}", samples.shape)
         return np.empty_like(samples, dtype, subok=False)
-    if not isinstance(out, np.ndarray) or isinstance(out, np.ma.MaskedArray):
+    if not isinstance(out, np.ndarray) or hasattr(out, "mask"):
         raise TypeError(f"out must be a NumPy array with no mask, got {type(out).__name__}")
     if out.shape != samples.shape:
         raise ValueError(f"out must have the shape of the input, {samples.shape}, got {out.shape}")
     if out.dtype != dtype:
-        raise TypeError(f"out must have the result's dtype, {dtype}, got {out.dtype}")
+        raise TypeError(
+            f"out must have the result's dtype, {dtype}, got {out.dtype}; leave it out, and "
+            "convert the result"
+        )
     if out.size and any(
         size > 1 and not step for size, step in zip(out.shape, out.strides, strict=True)
     ):
@@ -146,11 +177,22 @@ def output_array(out: Any, samples: Array) -> Array:
     return np.asarray(out)
 
 
+def _order_remedy(x: Array) -> str:
+    if not np.isfinite(as_clean(x)).all():
+        return "drop the samples that have no position"
+    if (x[1:] < x[:-1]).all():
+        return "flip both x and the samples, or pass -x to start from the largest x"
+    return "sort the samples by x, and merge those at one position"
+
+
 def grid_points(x: Any) -> Floats:
     """Return finite, strictly increasing positions."""
     given = numeric_array("x", x)
     if given.ndim != 1:
-        raise ValueError(f"x must be 1-d, got shape {given.shape}")
+        raise ValueError(
+            f"x must be 1-d, got shape {given.shape}; for series with positions of their own, call "
+            "once for each"
+        )
     samples = given.size
     points = real_array("x", given)
     if given.dtype.kind in "iu" and samples and np.isfinite(points).all():
@@ -164,8 +206,8 @@ def grid_points(x: Any) -> Floats:
         after = f" after x[{index - 1}] = {given[index - 1]}" if index else ""
         raise ValueError(
             f"x must be finite and strictly increasing, but at index {index}, "
-            f"x[{index}] = {given[index]}{after}"
+            f"x[{index}] = {given[index]}{after}; {_order_remedy(given)}"
         )
     if samples and not math.isfinite(float(points[-1]) - float(points[0])):
         raise ValueError(f"x must span a finite length, got {points[0]} to {points[-1]}")
-    return np.ascontiguousarray(points)
+    return np.array(points)  # a lazy result must not see later changes

@@ -3,12 +3,16 @@
 import math
 import numbers
 import reprlib
+from collections.abc import Sized
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
+from .remedies import remedy_for
+
 METHODS = ("auto", "direct", "fft", "soe")
+NAN_POLICIES = ("propagate", "omit", "raise")
 _REAL = numbers.Real, Decimal, np.bool_
 
 
@@ -16,9 +20,21 @@ class Default(int):
     """A default value that can be told from the same number passed on purpose."""
 
 
+class DefaultText(str):
+    """The same, for a string."""
+
+    __slots__ = ()
+
+
 def shown(value: object) -> str:
     """Return a repr that is short enough for an error message."""
     return reprlib.repr(value)
+
+
+def _remedy(name: str, value: object) -> str:
+    if name == "dx" and isinstance(value, Sized) and not isinstance(value, str):
+        return "for an uneven grid, pass the positions as x to riemann_liouville or caputo"
+    return "pass a number" if value is None else remedy_for(value)
 
 
 def real_number(name: str, value: Any) -> float:
@@ -28,7 +44,9 @@ def real_number(name: str, value: Any) -> float:
             if isinstance(value, np.ndarray) and value.ndim == 0:
                 value = value[()]
             if not isinstance(value, _REAL) or isinstance(value, np.timedelta64):
-                raise TypeError(f"{name} must be a real number, got {shown(value)}")
+                raise TypeError(
+                    f"{name} must be a real number, got {shown(value)}; {_remedy(name, value)}"
+                )
         try:
             value = float(value)
         except OverflowError:
@@ -42,7 +60,8 @@ def positive_number(name: str, value: Any) -> float:
     """Return a finite positive number as a float."""
     number = real_number(name, value)
     if number <= 0:
-        raise ValueError(f"{name} must be positive, got {shown(value)}")
+        advice = "; for a falling axis, flip the samples" if name == "dx" and number else ""
+        raise ValueError(f"{name} must be positive, got {shown(value)}{advice}")
     return number
 
 
@@ -57,7 +76,7 @@ def integer(name: str, value: Any, least: int | None = None) -> int:
         except TypeError:
             raise TypeError(wanted) from None
         if not whole:
-            raise ValueError(wanted)
+            raise ValueError(f"{wanted}; round it")
         value = int(value)
     if least is not None and value < least:
         raise ValueError(f"{name} must be at least {least}, got {value}")

@@ -1,4 +1,4 @@
-"""differint's argument checks, and the grid that its functions share."""
+"""differint's argument checks."""
 
 import math
 import numbers
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inputs.arrays import as_clean, numeric_array
+from .._inputs.remedies import remedy_for
 from .._inputs.scalars import Default, integer, real_number, shown
 from .._runtime.memory import require_memory
 from .._runtime.signatures import Array
@@ -20,23 +21,48 @@ Function = Callable[[Any], Any] | ArrayLike
 DEFAULT_POINTS = Default(100)  # samples bring their own count
 
 
+def unwrapped(value: Any) -> Any:
+    """Return the element of an array of one, as optimisers pass; anything else as it is."""
+    return np.asarray(value).flat[0] if getattr(value, "size", 0) == 1 else value
+
+
+def number(name: str, value: Any) -> float:
+    """Return a finite real number."""
+    if type(value) is float and value - value == 0:
+        return value
+    return checked(real_number, name, unwrapped(value))
+
+
+def whole(name: str, value: Any, least: int | None = None) -> int:
+    return checked(integer, name, unwrapped(value), least)
+
+
+def elementwise(function: Callable[..., Any], **arguments: Any) -> Any:
+    """Return a function of Python numbers at numbers, or at each element of broadcast arrays."""
+    if all(type(value) is float for value in arguments.values()):
+        return function(*arguments.values())
+    arrays = [checked(numeric_array, *item) for item in arguments.items()]
+    arrays = list(checked(np.broadcast_arrays, *map(as_clean, arrays)))
+    values = [function(*point) for point in zip(*(a.ravel().tolist() for a in arrays), strict=True)]
+    return np.reshape(values, arrays[0].shape) if arrays[0].ndim else values[0]
+
+
 def isInteger(n: Any) -> bool:
     """Say whether a real or complex number is a whole number.
 
     >>> isInteger(3.0), isInteger(3 + 1j)
     (True, False)
     """
-    if isinstance(n, np.ndarray) and n.ndim == 0:
-        n = n[()]
+    n = unwrapped(n)
     if not isinstance(n, numbers.Number | np.bool_):
-        raise ArgumentError(f"n must be a number, got {shown(n)}")
-    number: Any = n
-    return bool(number.imag == 0 and abs(number.real) < np.inf and number.real == int(number.real))
+        raise ArgumentError(f"n must be a number, got {shown(n)}; {remedy_for(n)}")
+    given: Any = n
+    return bool(given.imag == 0 and abs(given.real) < np.inf and given.real == int(given.real))
 
 
 def isPositiveInteger(n: Any) -> bool:
     """Say whether a real or complex number is one of 1, 2, 3, ..."""
-    return isInteger(n) and bool(n.real > 0)
+    return isInteger(n) and bool(unwrapped(n).real > 0)
 
 
 def checkValues(
@@ -47,64 +73,61 @@ def checkValues(
     support_complex_alpha: bool = False,
 ) -> None:
     """Refuse an order or a domain that is not finite numbers, or a count that is not positive."""
-    if support_complex_alpha and isinstance(alpha, complex | np.complexfloating):
-        alpha = abs(alpha)
-    checked(real_number, "alpha", alpha)
-    checked(real_number, "domain_start", domain_start)
-    checked(real_number, "domain_end", domain_end)
-    checked(integer, "num_points", num_points, 1)
+    orders = checked(numeric_array, "alpha", alpha)
+    for order in (abs(orders) if support_complex_alpha else orders).flat:
+        number("alpha", order)
+    number("domain_start", domain_start)
+    number("domain_end", domain_end)
+    whole("num_points", num_points, 1)
 
 
 def domain(domain_start: Any, domain_end: Any) -> tuple[float, float]:
-    """Return the ends of a domain of finite, nonzero length, as given."""
-    start = checked(real_number, "domain_start", domain_start)
-    end = checked(real_number, "domain_end", domain_end)
-    if not 0 < abs(end - start) < math.inf:
+    """Return the ends of a domain of finite length, as given."""
+    start, end = number("domain_start", domain_start), number("domain_end", domain_end)
+    if abs(end - start) == math.inf:
         raise ArgumentError(
-            f"domain_start and domain_end must differ, by a finite length; got {start} and {end}"
+            f"domain_start and domain_end must differ by a finite length, got {start} and {end}; "
+            "rescale the axis"
         )
     return start, end
 
 
-def point_count(num_points: Any) -> int:
+def point_count(num_points: Any, least: int) -> int:
     """Return a number of grid points that fits in memory, with its values and results."""
-    count = checked(integer, "num_points", num_points, 2)
-    require_memory(24 * count, f"num_points={count}")
+    count = whole("num_points", num_points, least)
+    require_memory(24 * count, "num_points={}", count)
     return count
 
 
-def sampled(f_name: Function, start: float, end: float, num_points: Any) -> tuple[Array, float]:
-    """Return clean 1-d samples from `start` to `end`, and their step."""
+def _time_axis(shape: tuple[int, ...]) -> int:
+    """A row is one series, as a column is. Anything else runs down its first axis."""
+    return shape.index(max(shape)) if math.prod(shape) == max(shape) else 0
+
+
+def sampled(
+    f_name: Function, start: float, end: float, num_points: Any, least: int = 2
+) -> tuple[Array, float, int]:
+    """Return clean samples from `start` to `end`, their step and their axis.
+
+    A function is sampled at `least` points, if `num_points` is fewer.
+    """
+    fewest = 1 if start == end else 2
     if callable(f_name):
-        values = sample(f_name, np.linspace(start, end, point_count(num_points)))
+        count = point_count(num_points, fewest)
+        values, axis = (
+            sample(f_name, np.linspace(start, end, count if start == end else max(count, least))),
+            0,
+        )
     else:
         values = as_clean(checked(numeric_array, "f_name", f_name))
-        if values.ndim != 1 or values.size < 2:
+        axis = _time_axis(values.shape) if values.ndim > 1 else 0
+        if not values.ndim or values.shape[axis] < fewest:
             raise ArgumentError(
-                "f_name must be a function, or at least 2 samples in one dimension; got shape "
-                f"{values.shape}"
+                f"f_name must be a function, or at least 2 samples; got shape {values.shape}. For "
+                "a "
+                "constant c, pass lambda x: c"
             )
-        if (
-            type(num_points) is not Default
-            and checked(integer, "num_points", num_points) != values.size
-        ):
-            raise ArgumentError(
-                f"num_points must be the number of samples, {values.size}, or be left out; got "
-                f"{num_points}"
-            )
-    return values, (end - start) / (values.size - 1)
-
-
-def grid_values(
-    f_name: Function, domain_start: Any, domain_end: Any, num_points: Any
-) -> tuple[Array, float]:
-    """Return `sampled`, swapping a reversed domain."""
-    start, end = domain(domain_start, domain_end)
-    return (
-        sampled(f_name, start, end, num_points)
-        if start < end
-        else sampled(f_name, end, start, num_points)
-    )
+    return values, (end - start) / (values.shape[axis] - 1 or 1), axis
 
 
 def functionCheck(
@@ -115,4 +138,4 @@ def functionCheck(
     >>> functionCheck(lambda x: x * x, 0, 1, 3)
     (array([0.  , 0.25, 1.  ]), 0.5)
     """
-    return sampled(f_name, *domain(domain_start, domain_end), num_points)
+    return sampled(f_name, *domain(domain_start, domain_end), num_points)[:2]

@@ -1,22 +1,23 @@
 """Caputo derivatives at the last grid point. The arguments are those of `GL`."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._engine.point import last_value
 from .._engine.scaling import step_factor
-from .._inputs.scalars import real_number
 from .._kernels.modes import reciprocal_gamma
 from .._runtime.signatures import Array
 from .._schemes.caputo import Caputo
 from .._schemes.rectangle import Rectangle
-from ._arguments import DEFAULT_POINTS, Function, grid_values
-from ._errors import ArgumentError, checked
+from ._arguments import DEFAULT_POINTS, Function, number
+from ._errors import ArgumentError
+from ._grid import at_last_point, grid_of
 
 
 def _order(alpha: Any, low: int, high: int) -> float:
-    order = checked(real_number, "alpha", alpha)
+    order = number("alpha", alpha)
     if low < order < high:
         return order
     if order <= 0:
@@ -28,6 +29,17 @@ def _order(alpha: Any, low: int, high: int) -> float:
     raise ArgumentError(f"alpha must be in ({low}, {high}) for this method, got {alpha}; {instead}")
 
 
+def _interpolated(alpha: float, samples: Array, step: float) -> Any:
+    if alpha > 1 and samples.size == 2:  # a line has no curvature
+        return 0 * samples.sum()
+    return last_value(Caputo(alpha), samples, step)
+
+
+def _last(alpha: float, f_name: Function, start: Any, end: Any, num_points: Any) -> Any:
+    grid = grid_of(f_name, start, end, num_points, least=3 if alpha > 1 else 2)
+    return at_last_point(partial(_interpolated, alpha), alpha, grid, is_caputo=True)
+
+
 def CaputoL1point(
     alpha: float,
     f_name: Function,
@@ -36,8 +48,7 @@ def CaputoL1point(
     num_points: int = DEFAULT_POINTS,
 ) -> Any:
     """The L1 scheme, for 0 < alpha < 1: the last value of `caputo` at degree 1."""
-    scheme = Caputo(_order(alpha, 0, 1))
-    return checked(last_value, scheme, *grid_values(f_name, domain_start, domain_end, num_points))
+    return _last(_order(alpha, 0, 1), f_name, domain_start, domain_end, num_points)
 
 
 def CaputoL2point(
@@ -52,8 +63,7 @@ def CaputoL2point(
     >>> print(f"{CaputoL2point(1.5, lambda x: x**2, 0, 1, 11):.9f}")
     2.256758334
     """
-    scheme = Caputo(_order(alpha, 1, 2))
-    return checked(last_value, scheme, *grid_values(f_name, domain_start, domain_end, num_points))
+    return _last(_order(alpha, 1, 2), f_name, domain_start, domain_end, num_points)
 
 
 def CaputoFromRLpoint(
@@ -67,22 +77,18 @@ def CaputoFromRLpoint(
 
     That is how `caputo` is computed, so this is its last value at the default degree.
     """
-    scheme = Caputo(_order(alpha, 0, 2))
-    return checked(last_value, scheme, *grid_values(f_name, domain_start, domain_end, num_points))
+    return _last(_order(alpha, 0, 2), f_name, domain_start, domain_end, num_points)
 
 
-def _centred(alpha: float, samples: Array, step: float) -> Any:
-    if samples.size < 3:
-        raise ValueError(f"the L2C scheme needs at least 3 samples, got {samples.size}")
-    y = samples.astype(np.result_type(samples, float))
+def _centred(alpha: float, y: Array, step: float) -> Any:
     with np.errstate(all="ignore"):
         # Continuing the second differences in a line stands for a sample beyond each end.
-        curvature = np.pad(np.diff(y, 2), 1, "reflect", reflect_type="odd")
+        curvature = np.pad(np.diff(y, 2), 1, "reflect", reflect_type="odd") if y.size > 2 else 0 * y
         value = last_value(Rectangle(alpha - 2), (curvature[1:] + curvature[:-1]) / 2, 1.0)
         if alpha <= 1:
             slope = y[1] - y[0] - (2 * curvature[0] + curvature[1]) / 6
             value += slope * (y.size - 1) ** (1 - alpha) * reciprocal_gamma(2 - alpha)
-        return samples.dtype.type(value * step_factor(alpha, step))
+        return value * step_factor(alpha, step)
 
 
 def CaputoL2Cpoint(
@@ -100,4 +106,5 @@ def CaputoL2Cpoint(
     1.128379167
     """
     order = _order(alpha, 0, 2)
-    return checked(_centred, order, *grid_values(f_name, domain_start, domain_end, num_points))
+    grid = grid_of(f_name, domain_start, domain_end, num_points, least=3)
+    return at_last_point(partial(_centred, order), order, grid, is_caputo=True)

@@ -1,18 +1,24 @@
 """The weights of the classic schemes."""
 
+import cmath
 import decimal
 import math
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
-from .._inputs.scalars import integer, positive_number, real_number
+from .._inputs.arrays import as_clean, numeric_array
+from .._inputs.scalars import positive_number, shown
 from .._runtime.memory import require_memory
 from .._runtime.signatures import Floats
 from .._schemes.grunwald_letnikov import GrunwaldLetnikov
 from .._schemes.improved_grunwald_letnikov import interpolation_stencil
+from .._schemes.piecewise import LOWEST_ORDER
 from .._schemes.riemann_liouville import RiemannLiouville
-from ..special._wide import precision
+from ..special._wide import Wide, exp, log, precision
+from ._arguments import elementwise, number, whole
 from ._differintegrals import scheme_of
 from ._errors import ArgumentError, checked
 
@@ -23,21 +29,35 @@ def GLcoeffs(alpha: float, n: int) -> Floats:
     >>> GLcoeffs(0.5, 3).tolist()
     [1.0, -0.5, -0.125, -0.0625]
     """
-    return checked(
-        scheme_of(GrunwaldLetnikov, alpha).checked_weights, checked(integer, "n", n, 0) + 1
-    )
+    return checked(scheme_of(GrunwaldLetnikov, alpha).checked_weights, whole("n", n, 0) + 1)
 
 
-def RLcoeffs(index_k: int, index_j: int, alpha: float) -> float:
-    """Return the entry of `RLmatrix` at row `index_k`, column `index_j`, times Gamma(2 - alpha)."""
-    row, column = checked(integer, "index_k", index_k, 0), checked(integer, "index_j", index_j, 0)
-    order = scheme_of(RiemannLiouville, alpha).alpha
+def _rl_coefficient(k: Any, j: Any, alpha: complex) -> complex:
+    row, column = number("index_k", k), number("index_j", j)
+    if min(row, column) < 0 or not cmath.isfinite(alpha):
+        raise ArgumentError(f"indices must be at least 0, and alpha finite; got {k}, {j}, {alpha}")
     if column >= row:
         return float(column == row)
-    basis = RiemannLiouville.interior if column else RiemannLiouville.boundary
-    return float(basis.integrals(order, row - column, row - column + 1)[0, 0]) * math.gamma(
-        2 - order
-    )
+    if not isinstance(alpha, complex) and LOWEST_ORDER <= alpha < 2 and (row - column).is_integer():
+        basis, lag = (
+            RiemannLiouville.interior if column else RiemannLiouville.boundary,
+            int(row - column),
+        )
+        return float(basis.integrals(float(alpha), lag, lag + 1)[0, 0]) * math.gamma(2 - alpha)
+    with precision(40 + 2 * len(str(int(row)))):  # the closed form, which cancels
+        exponent, distance = Wide.of(1) - Wide.of(alpha), Wide.of(row) - Wide.of(column)
+        before, at, after = (
+            exp(log(base) * exponent) if base.real > 0 else Wide.of(0)
+            for base in (distance + Wide.of(shift) for shift in (-1, 0, 1))
+        )
+        edge = before - at + at * exponent * distance.inverse()
+        value = complex(before - at.times(2) + after if column else edge)
+    return value if isinstance(alpha, complex) else value.real
+
+
+def RLcoeffs(index_k: ArrayLike, index_j: ArrayLike, alpha: ArrayLike) -> Any:
+    """Return the entry of `RLmatrix` at row `index_k`, column `index_j`, times Gamma(2 - alpha)."""
+    return elementwise(_rl_coefficient, index_k=index_k, index_j=index_j, alpha=alpha)
 
 
 def RLmatrix(alpha: float, N: int) -> Floats:
@@ -45,7 +65,7 @@ def RLmatrix(alpha: float, N: int) -> Floats:
 
     `RL` is ``step**-alpha * RLmatrix(alpha, N) @ y``, except that an integral starts at 0.
     """
-    scheme, size = scheme_of(RiemannLiouville, alpha), checked(integer, "N", N, 0)
+    scheme, size = scheme_of(RiemannLiouville, alpha), whole("N", N, 0)
     require_memory(8 * size * size, f"a {size} by {size} matrix")
     if size == 0:
         return np.zeros((0, 0))
@@ -62,18 +82,27 @@ class GLIinterpolat:
     0.375
     """
 
-    def __init__(self, alpha: float) -> None:
-        self.prv, self.crr, self.nxt = interpolation_stencil(checked(real_number, "alpha", alpha))
+    def __init__(self, alpha: ArrayLike) -> None:
+        orders: Any = as_clean(checked(numeric_array, "alpha", alpha))
+        if not np.isfinite(orders).all():
+            raise ArgumentError(f"alpha must be finite, got {shown(alpha)}")
+        self.prv, self.crr, self.nxt = interpolation_stencil(
+            orders if orders.ndim else orders.item()
+        )
 
 
-def PCcoeffs(alpha: float, j: int, n: int) -> float:
+def PCcoeffs(alpha: ArrayLike, j: ArrayLike, n: ArrayLike) -> Any:
     """Return how the trapezoidal weight of sample j changes from step n to step n + 1.
 
     The weights are times Gamma(alpha + 2). At j = n, the change leaves out alpha, which the
     predictor-corrector form applies separately.
     """
+    return elementwise(_pc_coefficient, alpha=alpha, j=j, n=n)
+
+
+def _pc_coefficient(alpha: Any, j: Any, n: Any) -> float:
     order = decimal.Decimal.from_float(checked(positive_number, "alpha", alpha))
-    j, n = checked(integer, "j", j, 0), checked(integer, "n", n, 0)
+    j, n = whole("j", j, 0), whole("n", n, 0)
     if j > n:
         raise ArgumentError(f"j must be from 0 to n = {n}, got {j}")
 

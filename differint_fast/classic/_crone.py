@@ -24,7 +24,9 @@ def CRONE(alpha: float, f_name: ArrayLike) -> Array | tuple[Array, Array]:
     given = as_clean(checked(numeric_array, "f_name", f_name))
     if given.ndim not in (1, 2):
         raise ArgumentError(
-            f"f_name must be a signal or an image, with 1 or 2 dimensions; got shape {given.shape}"
+            "f_name must be a signal or an image, with 1 or 2 dimensions; got shape "
+            f"{given.shape}. "
+            "For colour, pass each channel, or their mean"
         )
     y = as_clean(given, np.result_type(given, float))
 
@@ -32,6 +34,6 @@ def CRONE(alpha: float, f_name: ArrayLike) -> Array | tuple[Array, Array]:
         left = checked(differintegrate, scheme, y, 1.0, axis)
         right = np.flip(differintegrate(scheme, np.flip(y, axis), 1.0, axis), axis)
         with np.errstate(all="ignore"):
-            return np.subtract(left, right, out=left).astype(given.dtype, copy=False)
+            return np.subtract(left, right, out=left)
 
     return along(0) if y.ndim == 1 else (along(1), along(0))

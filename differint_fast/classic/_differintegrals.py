@@ -1,22 +1,30 @@
 """The paper's differintegrals: GL, GLI and RL, on a grid or at its last point."""
 
+from functools import partial
 from typing import Any
 
 from .._engine.point import last_value
-from .._engine.slabs import differintegrate
-from .._inputs.scalars import real_number
 from .._runtime.signatures import Array
 from .._schemes.base import Scheme
 from .._schemes.grunwald_letnikov import GrunwaldLetnikov
 from .._schemes.improved_grunwald_letnikov import ImprovedGrunwaldLetnikov
 from .._schemes.riemann_liouville import RiemannLiouville
-from ._arguments import DEFAULT_POINTS, Function, grid_values
+from ._arguments import DEFAULT_POINTS, Function, number
 from ._errors import checked
+from ._grid import Grid, at_every_point, at_last_point, grid_of
 
 
 def scheme_of(kind: type[Scheme], alpha: Any) -> Scheme:
     """Return a scheme for an order that it accepts."""
-    return checked(kind, checked(real_number, "alpha", alpha))
+    return checked(kind, number("alpha", alpha))
+
+
+def _last(scheme: Scheme, grid: Grid, *arguments: Any) -> Any:
+    """Single precision stays, as in differint, unless one of the arguments is a NumPy double."""
+    value = at_last_point(partial(last_value, scheme), scheme.alpha, grid, is_caputo=False)
+    if grid.is_single and not any(getattr(given, "itemsize", 0) == 8 for given in arguments):
+        return value.astype("F" if value.dtype.kind == "c" else "f")
+    return value
 
 
 def GL(
@@ -33,7 +41,8 @@ def GL(
     alpha : float
         The order: positive differentiates, negative integrates.
     f_name : callable or array_like
-        A function of one float, or its samples at equal steps across the domain.
+        A function of one float, or its samples at equal steps across the domain. A row or a
+        column is one series; a matrix, or a function that returns vectors, runs down the columns.
     domain_start, domain_end : float
         The ends of the domain. The lower one is the terminal.
     num_points : int
@@ -45,9 +54,7 @@ def GL(
     0.886272
     """
     scheme = scheme_of(GrunwaldLetnikov, alpha)
-    return checked(
-        differintegrate, scheme, *grid_values(f_name, domain_start, domain_end, num_points)
-    )
+    return at_every_point(scheme, grid_of(f_name, domain_start, domain_end, num_points))
 
 
 def GLpoint(
@@ -59,7 +66,13 @@ def GLpoint(
 ) -> Any:
     """The last value of `GL`, in O(N)."""
     scheme = scheme_of(GrunwaldLetnikov, alpha)
-    return checked(last_value, scheme, *grid_values(f_name, domain_start, domain_end, num_points))
+    return _last(
+        scheme,
+        grid_of(f_name, domain_start, domain_end, num_points),
+        alpha,
+        domain_start,
+        domain_end,
+    )
 
 
 def GLI(
@@ -71,9 +84,7 @@ def GLI(
 ) -> Array:
     """`improved_grunwald_letnikov` at every grid point, with the arguments of `GL`."""
     scheme = scheme_of(ImprovedGrunwaldLetnikov, alpha)
-    return checked(
-        differintegrate, scheme, *grid_values(f_name, domain_start, domain_end, num_points)
-    )
+    return at_every_point(scheme, grid_of(f_name, domain_start, domain_end, num_points))
 
 
 def RL(
@@ -85,9 +96,7 @@ def RL(
 ) -> Array:
     """`riemann_liouville` at every grid point, for alpha < 2, with the arguments of `GL`."""
     scheme = scheme_of(RiemannLiouville, alpha)
-    return checked(
-        differintegrate, scheme, *grid_values(f_name, domain_start, domain_end, num_points)
-    )
+    return at_every_point(scheme, grid_of(f_name, domain_start, domain_end, num_points))
 
 
 def RLpoint(
@@ -103,4 +112,10 @@ def RLpoint(
     1.128379167
     """
     scheme = scheme_of(RiemannLiouville, alpha)
-    return checked(last_value, scheme, *grid_values(f_name, domain_start, domain_end, num_points))
+    return _last(
+        scheme,
+        grid_of(f_name, domain_start, domain_end, num_points),
+        alpha,
+        domain_start,
+        domain_end,
+    )

@@ -32,12 +32,15 @@ class _Elementwise(np.ndarray):
 
 
 def _point_by_point(function: Callable[[Any], Any], points: Floats) -> Array:
-    values = checked(numeric_array, "the values of f_name", [function(point) for point in points])
-    if values.size != points.size:
-        raise ArgumentError(
-            f"f_name must return one number for each point, got shape {values.shape[1:]}"
-        )
-    return as_clean(values.reshape(-1))
+    returned = [function(point) for point in points]
+    try:
+        values = numeric_array("the values of f_name", returned)
+    except (TypeError, ValueError):  # a number at some points and a vector at others, perhaps
+        arrays = [checked(numeric_array, "the values of f_name", value) for value in returned]
+        if len({array.shape for array in arrays} - {()}) > 1:
+            raise ArgumentError("f_name must return one shape at every point") from None
+        values = np.array(np.broadcast_arrays(*arrays))
+    return as_clean(values.reshape(-1) if values.size == points.size else values)
 
 
 def _all_at_once(function: Callable[[Any], Any], points: Floats) -> Array | None:
@@ -52,7 +55,7 @@ def _all_at_once(function: Callable[[Any], Any], points: Floats) -> Array | None
     last = points.size - 1
     probes = [last * i * i // (PROBES - 1) ** 2 for i in range(PROBES)]
     expected = _point_by_point(function, points[probes])
-    if expected.dtype != values.dtype:
+    if expected.dtype != values.dtype or expected.ndim > 1:
         return None
     # NumPy's vector and scalar routines may differ in the last bit.
     for single, batched in zip(expected.tolist(), values[probes].tolist(), strict=True):

@@ -1,7 +1,6 @@
 """differint's predictor-corrector solver, over `solve_fde`."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inputs.arrays import as_clean, numeric_array
+from .._inputs.remedies import warn
 from .._inputs.scalars import positive_number, shown
 from .._runtime.signatures import Array
 from ..solvers import solve_fde
-from ._arguments import domain, point_count
+from ._arguments import domain, point_count, unwrapped
 from ._errors import ArgumentError, checked
 
 
@@ -33,9 +33,9 @@ def PCsolver(
     >>> print(f"{PCsolver([1, 0], 1.5, lambda x, y: -y)[-1]:.4f}")
     0.3966
     """
-    order = checked(positive_number, "alpha", alpha)
+    order = checked(positive_number, "alpha", unwrapped(alpha))
     start, end = sorted(domain(domain_start, domain_end))
-    count, needed = point_count(num_points), math.ceil(order)
+    count, needed = point_count(num_points, 1 if start == end else 2), math.ceil(order)
     initial = np.atleast_1d(as_clean(checked(numeric_array, "initial_values", initial_values)))[
         :needed
     ]
@@ -48,6 +48,8 @@ def PCsolver(
         raise ArgumentError(f"f_name must be a function of x and y, got {shown(f_name)}")
     if np.iscomplexobj(f_name(np.float64(start), initial[0])):
         initial = initial.astype(complex)
+    if start == end:
+        return np.full(count, initial[0])
     solution = solve_fde(
         lambda x, y: f_name(np.float64(x), y[0]),
         (start, end),
@@ -57,5 +59,5 @@ def PCsolver(
         initial_derivatives=initial[1:],
     )
     if not solution.success:
-        warnings.warn(solution.message, RuntimeWarning, stacklevel=2)
+        warn(solution.message)
     return np.append(solution.y[0], np.full(count - solution.t.size, np.nan))

@@ -1,25 +1,15 @@
 """Special functions under differint's names. Each takes numbers, or arrays of them."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inputs.arrays import as_clean, numeric_array
-from .._inputs.scalars import integer, real_number
 from ..special import mittag_leffler
 from ..special._gamma import beta, gamma, pochhammer
+from ._arguments import elementwise, number, whole
 from ._errors import checked
-
-
-def _elementwise(function: Callable[..., complex], **arguments: Any) -> Any:
-    if all(type(value) is float for value in arguments.values()):
-        return function(*arguments.values())
-    arrays = [as_clean(checked(numeric_array, *item)) for item in arguments.items()]
-    arrays = list(checked(np.broadcast_arrays, *arrays))
-    values = [function(*point) for point in zip(*(a.ravel().tolist() for a in arrays), strict=True)]
-    return np.reshape(values, arrays[0].shape) if arrays[0].ndim else values[0]
 
 
 def Gamma(z: ArrayLike) -> Any:
@@ -28,7 +18,7 @@ def Gamma(z: ArrayLike) -> Any:
     >>> Gamma(5), Gamma(-1)
     (24.0, inf)
     """
-    return _elementwise(gamma, z=z)
+    return elementwise(gamma, z=z)
 
 
 def poch(a: ArrayLike, n: ArrayLike) -> Any:
@@ -37,12 +27,12 @@ def poch(a: ArrayLike, n: ArrayLike) -> Any:
     >>> poch(3, 2), poch(-2, 3)
     (12.0, 0.0)
     """
-    return _elementwise(pochhammer, a=a, n=n)
+    return elementwise(pochhammer, a=a, n=n)
 
 
 def Beta(x: ArrayLike, y: ArrayLike) -> Any:
     """The Beta function Gamma(x) Gamma(y)/Gamma(x + y), even where its factors overflow."""
-    return _elementwise(beta, x=x, y=y)
+    return elementwise(beta, x=x, y=y)
 
 
 def MittagLeffler(
@@ -50,11 +40,13 @@ def MittagLeffler(
 ) -> Any:
     """`mittag_leffler(x, a, b)`, and its geometric series at a = 0.
 
-    `num_terms` and `ignore_special_cases` change nothing: no series is cut short.
+    `num_terms` and `ignore_special_cases` change no value: no series is cut short.
     """
-    order, shift = checked(real_number, "a", a), checked(real_number, "b", b)
-    checked(integer, "num_terms", num_terms, 1)
+    whole("num_terms", num_terms, 1)
     points = as_clean(checked(numeric_array, "x", x))
+    order, shift = number("a", a), number("b", b)
+    if ignore_special_cases or not (order == 0 or {order, shift} <= {1, 2}):
+        points = as_clean(points, np.result_type(points, float))  # as differint's series gives
     if order:
         return checked(mittag_leffler, points, order, shift)
     with np.errstate(all="ignore"):

@@ -20,28 +20,27 @@ Attempt = tuple[Wide, Decimal] | None  # the value and its error
 
 
 @lru_cache(maxsize=4096)
-def _coefficient(alpha: complex, beta: complex, k: int, digits: int) -> Wide:
+def _coefficient(alpha: float, beta: float, k: int, digits: int) -> Wide:
     """Return 1/Gamma(alpha * k + beta)."""
     with precision(EXACT):
         x = Wide.of(alpha).times(k) + Wide.of(beta)
         if x.is_pole:
             return Wide(ZERO)
         logarithm = log_gamma(x, digits).times(-1)
-    with precision(digits + 4 + max(0, logarithm.imag.adjusted())):
-        value = exp(logarithm)
-    return value if x.imag else Wide(value.real)
+    with precision(digits + 4):
+        return Wide(exp(logarithm).real)
 
 
-def _series(z: complex, alpha: complex, beta: complex, digits: int) -> Attempt:
-    last = alpha.real * _MOST_TERMS + beta.real
-    if z and (last <= 0 or math.log(abs(z)) > abs(alpha) * math.log(abs(last) + 1)):
+def _series(z: complex, alpha: float, beta: float, digits: int) -> Attempt:
+    last = alpha * _MOST_TERMS + beta
+    if z and (last <= 0 or math.log(abs(z)) > alpha * math.log(abs(last) + 1)):
         return None  # the terms would still be growing
     point, power, total, sizes, previous = Wide.of(z), Wide(ONE), Wide(ZERO), ZERO, ZERO
     for k in range(_MOST_TERMS):
         term = power * _coefficient(alpha, beta, k, digits)
         total, size, power = total + term, abs(term), power * point
         sizes += size
-        is_falling = alpha.real * k + beta.real > 2 and size <= previous
+        is_falling = alpha * k + beta > 2 and size <= previous
         if not z or (is_falling and size <= max(abs(total).scaleb(-23), sizes.scaleb(-digits))):
             return total, sizes.scaleb(3 - digits)
         previous = size
@@ -89,14 +88,13 @@ def _expansion(z: complex, alpha: float, beta: float, digits: int) -> Attempt:
     return None
 
 
-def _attempts(z: complex, alpha: complex, beta: complex, digits: int) -> Iterator[Attempt]:
-    is_far = abs(z) > 1 and math.log(abs(z)) > alpha.real * math.log(max(20.0, 1.1 * beta.real))
-    if is_far and not (alpha.imag or beta.imag):
-        yield _expansion(z, alpha.real, beta.real, digits)
+def _attempts(z: complex, alpha: float, beta: float, digits: int) -> Iterator[Attempt]:
+    if abs(z) > 1 and math.log(abs(z)) > alpha * math.log(max(20.0, 1.1 * beta)):
+        yield _expansion(z, alpha, beta, digits)
     yield _series(z, alpha, beta, digits)
 
 
-def many_digits(z: complex, alpha: complex, beta: complex) -> complex:
+def many_digits(z: complex, alpha: float, beta: float) -> complex:
     """Return the function, correctly rounded or nearly, or refuse."""
     for digits in _LADDER:
         converges = False

@@ -204,7 +204,7 @@ def test_a_callable_is_vectorised_and_stays_in_its_domain(operator):
 @pytest.mark.parametrize("operator", ON_A_GRID)
 def test_dtypes(operator):
     y = noise(100).astype(np.float32)
-    assert operator(0.5, y).dtype == np.float32
+    assert operator(0.5, y).dtype == ("f" if operator in (df.GLpoint, df.RLpoint) else "d")
     assert_close(
         operator(0.5, y.astype(float) * (1 + 2j)), operator(0.5, y.astype(float)) * (1 + 2j)
     )
@@ -217,15 +217,15 @@ def test_dtypes(operator):
         ({"alpha": 1j}, "alpha"),
         ({"alpha": np.nan}, "alpha"),
         ({"domain_start": "0"}, "domain_start"),
-        ({"domain_end": 0}, "domain_end"),
+        ({"domain_end": np.inf}, "domain_end"),
         ({"num_points": 10.5}, "num_points"),
         ({"num_points": 1}, "num_points"),
         ({"f_name": [1, 2, 3], "num_points": 100}, "number of samples, 3"),
         ({"f_name": "abc"}, "f_name"),
         ({"f_name": [1]}, "at least 2 samples"),
-        ({"f_name": np.ones((3, 3))}, "one dimension"),
+        ({"f_name": np.ones((3, 4)), "num_points": 4}, "down its columns"),
         ({"f_name": lambda x: None}, "f_name"),
-        ({"f_name": lambda x: [x, x]}, "one number"),
+        ({"f_name": lambda x: [x] * (2 if x else 3)}, "one shape"),
     ],
 )
 def test_bad_arguments_are_value_and_assertion_errors(operator, options, match):
