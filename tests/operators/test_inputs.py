@@ -1,7 +1,10 @@
 """The table of inputs in docs/guarantees.md, for every operator and method."""
 
+import mmap
+import os
 from fractions import Fraction
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +12,7 @@ import reference
 from support import METHODS, OPERATORS, UNIFORM, assert_close, noise
 
 import differint_fast as df
+from differint_fast._engine import views
 
 N = 300
 GRID = np.cumsum(1 + noise(N) ** 2)
@@ -236,13 +240,25 @@ def test_in_place_across_slabs(name, shape):
     assert np.array_equal(VARIANTS[name](y, 0.5, axis=0, out=y), expected)
 
 
-def test_two_maps_of_one_file(tmp_path):
-    y = noise(20_000)
-    y.tofile(tmp_path / "y")
-    source, target = (np.memmap(tmp_path / "y", float, mode) for mode in ("r", "r+"))
+@pytest.mark.parametrize("name", ["same", "relative", "hard link", "symbolic link", "nameless"])
+@pytest.mark.parametrize("has_proc", [True, False])
+def test_two_maps_of_one_file(name, has_proc, tmp_path, monkeypatch):
+    y, path = noise(20_000), tmp_path / "y"
+    y.tofile(path)
+    monkeypatch.chdir(tmp_path)
+    if not has_proc:
+        monkeypatch.setattr(views, "Path", lambda _: tmp_path / "missing")
+    if "link" in name:
+        (os.link if "hard" in name else os.symlink)(path, "other")
+    other = Path({"same": path, "relative": "y", "nameless": "y"}.get(name, "other"))
+    source, target = np.memmap(str(path), float, "r"), np.memmap(other, float, "r+")
+    if name == "nameless":
+        with open(path, "r+b") as file:
+            target = np.frombuffer(mmap.mmap(file.fileno(), 0))
     assert np.array_equal(
         df.grunwald_letnikov(source, 0.5, out=target), df.grunwald_letnikov(y, 0.5)
     )
+    assert not views.overlaps(source, np.memmap("apart", float, "w+", shape=y.shape))
 
 
 def test_four_dimensions_in_any_order():
