@@ -5,6 +5,7 @@ from functools import partial
 
 import differintP
 import numpy as np
+import pandas as pd
 import pycaputo
 import pytest
 import scipy.signal
@@ -208,3 +209,12 @@ def test_a_running_sum(race):
         "target", partial(gl, y, alpha=-1), {"`np.cumsum`": y.cumsum}, case="order -1, N = 2^20"
     )
     assert result[-1] == y.size
+
+
+def test_omitting(race):
+    complete = pd.DataFrame(noise(5000, 500))
+    late = complete.mask(np.arange(5000)[:, None] < 4 * np.arange(500))
+    case = '`nan_policy="omit"`, 5000 × 500, each column starting later'
+    rivals = {"a complete frame": partial(gl, complete)}
+    result = race("target", partial(gl, late, nan_policy="omit"), rivals, case=case, most=5)
+    check_gl(result[499].dropna().to_numpy(), late[499].dropna().to_numpy())

@@ -79,7 +79,8 @@ class Stream:
         kind = list(_SCHEMES).index(one_of("scheme", scheme, tuple(_SCHEMES)))
         if not has_modes(alpha):
             raise ValueError(
-                f"alpha must be between -2 and 2, exclusive, for a Stream, got {alpha}"
+                f"alpha must be between -2 and 2, exclusive, for a Stream, got {alpha}; chain two "
+                "streams, whose orders add"
             )
         sizes = shape if isinstance(shape, Sequence) or np.ndim(shape) else (shape,)
         self._shape = tuple(integer("shape", size, 0) for size in sizes)  # type: ignore[union-attr]

@@ -6,7 +6,7 @@ import pytest
 
 import differint_fast as df
 
-KERNEL = "method='auto', workers=None, out=None"
+KERNEL = "method='auto', workers=None, out=None, nan_policy='propagate'"
 GRID = "alpha, f_name, domain_start=0.0, domain_end=1.0, num_points=100"
 SIGNATURES = {
     "grunwald_letnikov": f"y, alpha, *, dx=1.0, axis=-1, window=None, {KERNEL}",

@@ -1,4 +1,4 @@
-"""pandas, xarray and Dask objects in and out. None is imported unless the user already has."""
+"""Tables, xarray and Dask objects in and out. None is imported unless the user already has."""
 
 import sys
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.operations import Operation
+from .tables import apply_to_table, is_table
 
 
 def _is_from(module: str, value: object, *names: str) -> bool:
@@ -32,4 +33,6 @@ def apply(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
             from .lazy import apply_to_dask
 
             return apply_to_dask(operation, y, axis, out)
+        if is_table(y):
+            return apply_to_table(operation, y, axis, out)
     return operation.apply(y, axis, out)

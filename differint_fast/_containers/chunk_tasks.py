@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._engine import dispatch
+from .._engine.missing import ends_in_nan, has_missing, warn_of_missing
 from .._engine.operations import Uniform
 from .._engine.scaling import split_scale
 from .._engine.views import real_parts
-from .._inputs.arrays import as_clean
+from .._inputs.arrays import as_clean, numeric_array
 from .._kernels.convolution import Job, Plan, Scale, Span
 from .._kernels.soe import state as soe_state
 from .._kernels.soe.sweep import SoePlan
@@ -18,7 +19,7 @@ from .._runtime.signatures import Array, Floats
 
 def cut(axis: int, part: slice, chunk: Array) -> Array:
     """Copy the end of a chunk that a neighbour needs, so that the chunk itself stays put."""
-    return as_clean(chunk[(slice(None),) * axis + (part,)], copy=True)
+    return as_clean(numeric_array("y", chunk[(slice(None),) * axis + (part,)]), copy=True)
 
 
 @dataclass
@@ -38,7 +39,7 @@ class Chunk:
         return self.start if self.start >= BLOCK else 0
 
     def _rows(self, pieces: list[Array]) -> Array:
-        clean = [as_clean(piece) for piece in pieces]
+        clean = [as_clean(numeric_array("y", piece)) for piece in pieces]
         joined = np.concatenate(clean, self.axis) if len(clean) > 1 else clean[0]
         return np.moveaxis(joined, self.axis, -1).reshape(-1, joined.shape[self.axis])
 
@@ -95,5 +96,7 @@ class Chunk:
             )
             for source, target, own in zip(sources, real_parts(result), states, strict=True):
                 plan.run(Job(source[None], target[None], span, scale), own, 1)
+        if operation.nan_policy is None and ends_in_nan(result, 1) and has_missing(rows):
+            warn_of_missing(operation.data_name)
         outputs = result[:, self.start - self.first :].reshape(*shape, self.stop - self.start)
         return np.moveaxis(outputs, -1, self.axis)

@@ -1,55 +1,64 @@
 """Taking labels off pandas and xarray objects, and putting them back."""
 
+from copy import deepcopy
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from .._engine.operations import Operation
 from .._inputs.arrays import numeric_array, require_numeric, result_dtype
-from .._inputs.scalars import Default, shown
+from .._inputs.scalars import shown
 from .._runtime.signatures import Array
+from .tables import side_by_side, table_axis
 
-_PANDAS_AXES = {"index": 0, "rows": 0, "columns": 1}
+# They describe the input's values, and would be false of the result's.
+_STALE = "units", "unit", "standard_name", "actual_range", "valid_range", "valid_min", "valid_max"
+
+
+def _fresh_attrs(y: Any) -> dict[Any, Any]:
+    return deepcopy({name: value for name, value in y.attrs.items() if name not in _STALE})
 
 
 def _column_values(name: str, column: Any) -> Array:
     dtype = column.dtype
     if isinstance(dtype, np.dtype) and dtype.kind != "O":
         return numeric_array(name, column.to_numpy())
-    if dtype == np.dtype(object):
-        return numeric_array(name, np.where(column.isna(), np.nan, column.to_numpy()))
+    if dtype == np.dtype(object) or dtype.type is Decimal:
+        return numeric_array(name, np.where(column.isna(), np.nan, column.to_numpy(object)))
     require_numeric(name, dtype)
     stored = getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", float))
     return np.asarray(column.to_numpy(dtype=result_dtype(np.dtype(stored)), na_value=np.nan))
 
 
-def _frame_values(frame: Any) -> Array:
-    dtypes = set(frame.dtypes)
+def pandas_values(name: str, y: Any) -> tuple[Array, Any]:
+    """Return the numbers of a Series or a DataFrame, and the names of the columns."""
+    if y.ndim == 1:
+        if y.name is None:
+            return _column_values(name, y), []
+        return _column_values(f"column {y.name!r}", y), [y.name]
+    dtypes = set(y.dtypes)
     if len(dtypes) <= 1 and all(isinstance(d, np.dtype) and d.kind in "biufc" for d in dtypes):
-        return np.asarray(frame.to_numpy())
-    columns = [_column_values(f"column {label!r}", column) for label, column in frame.items()]
-    return np.array(columns, np.result_type(*{result_dtype(c.dtype) for c in columns})).T
+        return np.asarray(y.to_numpy()), y.columns
+    columns = [_column_values(f"column {label!r}", column) for label, column in y.items()]
+    return side_by_side(columns), y.columns
+
+
+def like_pandas(y: Any, values: Array) -> Any:
+    """Return values with the labels of `y`."""
+    import pandas as pd
+
+    if y.ndim == 1:
+        result = pd.Series(values, y.index.view(), name=y.name, copy=False)
+    else:
+        result = pd.DataFrame(values, y.index.view(), y.columns.view(), copy=False)
+    result.attrs = _fresh_attrs(y)
+    return result
 
 
 def apply_to_pandas(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
-    """Run down the index by default, as `DataFrame.diff` does."""
-    import pandas as pd
-
-    if isinstance(axis, str):
-        if axis not in _PANDAS_AXES:
-            raise ValueError(f"axis must be 0, 1, 'index' or 'columns' for pandas, got {axis!r}")
-        axis = _PANDAS_AXES[axis]
-    elif isinstance(axis, Default):
-        axis = 0
-    if y.ndim == 1:
-        values = _column_values(operation.data_name if y.name is None else f"column {y.name!r}", y)
-        result = pd.Series(operation.apply(values, axis, out), y.index, name=y.name, copy=False)
-    else:
-        result = pd.DataFrame(
-            operation.apply(_frame_values(y), axis, out), y.index, y.columns, copy=False
-        )
-    result.attrs = dict(y.attrs)
-    return result
+    values, labels = pandas_values(operation.data_name, y)
+    return like_pandas(y, operation.apply(values, table_axis(axis), out, labels))
 
 
 def dimension_index(y: Any, axis: Any) -> Any:
@@ -66,5 +75,8 @@ def dimension_index(y: Any, axis: Any) -> Any:
 def with_data(y: Any, data: Any) -> Any:
     """Return a DataArray with the labels of `y`."""
     result = y.copy(deep=False, data=data)
+    result.attrs = _fresh_attrs(y)
     result.encoding = {}  # how the input was packed on disk would truncate the result
+    for coordinate in result.coords.variables.values():
+        coordinate.attrs = deepcopy(coordinate.attrs)
     return result

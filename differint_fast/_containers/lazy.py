@@ -12,16 +12,17 @@ from collections.abc import Callable
 from copy import copy
 from functools import partial
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
-import dask.array as da
 import numpy as np
 from dask.base import tokenize
+from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph
 
 from .._engine import dispatch
+from .._engine.missing import refuse_missing
 from .._engine.operations import Operation, Uniform
-from .._inputs.arrays import axis_index, require_numeric, result_dtype
+from .._inputs.arrays import axis_index, numeric_array, require_numeric, result_dtype
 from .._kernels.convolution import LOOKAHEAD
 from .._kernels.soe.tables import BLOCK
 from .chunk_tasks import Chunk, cut
@@ -29,21 +30,29 @@ from .chunk_tasks import Chunk, cut
 Key = tuple[Any, ...]
 
 
-def _route(operation: Uniform, total: int) -> tuple[str, int, bool] | None:
-    """Return the kernel, the history that a chunk needs and whether it needs a state; or None."""
+class _Route(NamedTuple):
+    kernel: str
+    history: int  # samples that a chunk needs from those before it
+    has_state: bool
+
+
+def _route(operation: Uniform, total: int) -> _Route | None:
+    """Return how chunks along time can stay apart, if they can."""
+    if operation.nan_policy == "omit":  # a chunk cannot know how many samples came before it
+        return None
     scheme = operation.scheme
     weights = dispatch.weight_count(scheme, total, operation.window)
     if weights < total or scheme.reach:
         kernel = dispatch.resolve(operation.method, scheme.alpha, weights, total)
-        return kernel, max(BLOCK, weights + 2), False
+        return _Route(kernel, max(BLOCK, weights + 2), has_state=False)
     if operation.method in ("auto", "soe") and dispatch.has_modes(scheme.alpha):
-        return "soe", BLOCK, True
+        return _Route("soe", BLOCK, has_state=True)
     return None
 
 
 def _series_tasks(
     operation: Uniform,
-    route: tuple[str, int, bool],
+    route: _Route,
     axis: int,
     lengths: tuple[int, ...],
     key: Callable[[str, int], Key],
@@ -77,9 +86,14 @@ def _series_tasks(
     return tasks
 
 
-def _chunked(operation: Uniform, route: tuple[str, int, bool], y: Any, axis: int, name: str) -> Any:
-    names = {layer: f"{layer}-{name}" for layer in ("head", "tail", "summary", "state")}
-    names.update(input=y.name, output=name)
+def _chunked(operation: Uniform, route: _Route, y: Any, axis: int, like: Any) -> Any:
+    """Return the collection `like`, with its chunks computed by our tasks.
+
+    Dask's two array back ends share no constructor, but both keep its collection protocol.
+    """
+    inputs, outputs = (next(flatten(array.__dask_keys__()))[0] for array in (y, like))
+    names = {layer: f"{layer}-{outputs}" for layer in ("head", "tail", "summary", "state")}
+    names.update(input=inputs, output=outputs)
 
     def key(index: tuple[int, ...], layer: str, i: int) -> Key:
         return (names[layer], *index[:axis], i, *index[axis:])
@@ -87,7 +101,18 @@ def _chunked(operation: Uniform, route: tuple[str, int, bool], y: Any, axis: int
     tasks: dict[Key, Any] = {}
     for index in np.ndindex(*y.numblocks[:axis], *y.numblocks[axis + 1 :]):
         tasks.update(_series_tasks(operation, route, axis, y.chunks[axis], partial(key, index)))
-    return HighLevelGraph.from_collections(name, tasks, dependencies=[y])
+    earlier = y.__dask_graph__()
+    if isinstance(earlier, HighLevelGraph):
+        graph: Any = HighLevelGraph.from_collections(outputs, tasks, dependencies=[y])
+    else:
+        graph = {**earlier, **tasks}
+    rebuild, arguments = like.__dask_postpersist__()
+    return rebuild(graph, *arguments)
+
+
+def _refuse_missing(name: str, axis: int, chunk: Any) -> Any:
+    refuse_missing(name, numeric_array(name, chunk), axis)
+    return chunk
 
 
 def apply_to_dask(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
@@ -109,10 +134,13 @@ def apply_to_dask(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
     operation.workers = 1  # Dask runs the tasks in parallel
     name = f"differintegral-{tokenize(y, pickle.dumps(operation), axis)}"
     meta = np.empty((0,) * y.ndim, result_dtype(y.dtype))
+    apply = partial(operation.apply, axis=axis)
     if isinstance(operation, Uniform) and y.numblocks[axis] > 1 and 0 not in y.shape:
         route = _route(operation, total)
         if route:
-            return da.Array(_chunked(operation, route, y, axis, name), name, y.chunks, meta=meta)
+            if operation.nan_policy == "raise":
+                y = y.map_blocks(partial(_refuse_missing, operation.data_name, axis), meta=y._meta)
+            return _chunked(operation, route, y, axis, y.map_blocks(apply, name=name, meta=meta))
     joined = y.rechunk({axis: -1}) if y.numblocks[axis] > 1 else y
-    whole = joined.map_blocks(partial(operation.apply, axis=axis), name=name, meta=meta)
+    whole = joined.map_blocks(apply, name=name, meta=meta)
     return whole.rechunk({axis: y.chunks[axis]}) if y.numblocks[axis] > 1 else whole

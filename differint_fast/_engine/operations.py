@@ -7,11 +7,22 @@ from typing import Any
 import numpy as np
 
 from .._inputs.arrays import axis_index, numeric_array, output_array
-from .._runtime.signatures import Array
+from .._kernels.convolution import NO_STENCIL
+from .._runtime.signatures import Array, Floats
 from .._schemes.base import Scheme
 from . import dispatch
+from .missing import (
+    Labels,
+    ends_in_nan,
+    has_missing,
+    refuse_missing,
+    run_omitting,
+    warn_of_missing,
+    where_missing,
+)
 from .scaling import step_factor
 from .slabs import transform
+from .views import overlaps
 
 
 class Operation(ABC):
@@ -19,6 +30,7 @@ class Operation(ABC):
 
     workers: int | None
     data_name = "y"
+    nan_policy: str | None = None  # None propagates, with a warning
 
     @abstractmethod
     def check(self, samples: int) -> None:
@@ -28,16 +40,49 @@ class Operation(ABC):
     def run(self, source: Array, target: Array, axis: int, shared: bool) -> None:
         """Fill `target`, which may overlap `source` only if `shared`."""
 
-    def apply(self, y: Any, axis: Any, out: Any = None) -> Array:
+    def check_count(self, samples: int) -> None:
+        """Refuse a series that has only this many samples left."""
+        self.check(samples)
+
+    def run_packed(self, rows: Floats, counts: Array, block: Array) -> Floats:
+        """Return the outputs of rows that each hold `counts` samples; see `run_omitting`."""
+        outputs = np.empty_like(rows)
+        self.run(rows, outputs, 1, False)
+        return outputs
+
+    def apply(self, y: Any, axis: Any, out: Any = None, labels: Labels = None) -> Array:
         """Validate the data and return the result."""
         source = numeric_array(self.data_name, y)
         index = axis_index(self.data_name, axis, source.ndim)
         target = output_array(out, source)
-        if target.flags.aligned:
+        if not target.flags.aligned:  # a field of a packed record, say
+            np.copyto(target, self.apply(source, index, None, labels))
+        elif self.nan_policy is None:
+            self._run_and_warn(source, target, index, out is not None, labels)
+        elif self.nan_policy == "omit" and has_missing(source):
+            self.check(source.shape[index])
+            run_omitting(self.run_packed, self.check_count, source, target, index, out is not None)
+        else:
+            if self.nan_policy == "raise":
+                refuse_missing(self.data_name, source, index, labels)
             self.run(source, target, index, out is not None)
-        else:  # a field of a packed record, say
-            np.copyto(target, self.apply(source, index))
         return target if out is None else out
+
+    def _run_and_warn(
+        self, source: Array, target: Array, axis: int, shared: bool, labels: Labels
+    ) -> None:
+        """A scan would slow every call, so a plain array is searched only if its end is spoiled."""
+        look_first = labels is not None or (shared and overlaps(source, target))
+        where = (
+            look_first
+            and has_missing(source)
+            and where_missing(self.data_name, source, axis, labels)
+        )
+        self.run(source, target, axis, shared)
+        if not look_first and ends_in_nan(target, axis) and has_missing(source):
+            where = where_missing(self.data_name, source, axis, labels)
+        if where:
+            warn_of_missing(where)
 
 
 @dataclass
@@ -54,6 +99,13 @@ class Uniform(Operation):
         self.scheme.check_length(samples)
         dispatch.resolve(self.method, self.scheme.alpha, samples, samples)
         step_factor(self.scheme.alpha, self.dx)
+
+    def run_packed(self, rows: Floats, counts: Array, block: Array) -> Floats:
+        if self.scheme.stencil != NO_STENCIL:  # each last output reads one sample ahead
+            (early,) = np.nonzero((counts >= 3) & (counts < rows.shape[1]))
+            last, second, third = (rows[early, counts[early] - back] for back in (1, 2, 3))
+            rows[early, counts[early]] = 3 * (last - second) + third
+        return super().run_packed(rows, counts, block)
 
     def run(self, source: Array, target: Array, axis: int, shared: bool) -> None:
         transform(

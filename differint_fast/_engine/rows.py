@@ -1,6 +1,6 @@
 """Feed an N-d array, a group of series at a time, to code that wants plain float64 rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -12,10 +12,10 @@ from .views import detached, overlaps, real_parts, series_views
 GROUP = 1 << 20  # samples converted at a time, unless one series is longer
 
 
-def map_rows(
-    function: Callable[[Floats], Floats], source: Array, target: Array, axis: int, shared: bool
-) -> None:
-    """Write `function(rows)` to the matching series of `target`. It may overwrite `rows`."""
+def clean_groups(
+    source: Array, target: Array, axis: int, shared: bool
+) -> Iterator[tuple[Array, Array]]:
+    """Yield groups of whole series, clean and as (outer, series, time), each with its outputs."""
     if not source.size:
         return
     if shared and overlaps(source, target):
@@ -24,8 +24,15 @@ def map_rows(
         _, series, length = samples.shape
         height = max(1, GROUP // length)
         for group in series_groups(samples, max(1, height // series), height):
-            block = as_clean(samples[group], target.dtype)
-            for part, result in zip(real_parts(block), real_parts(outputs[group]), strict=True):
-                rows = np.array(part, float, order="C").reshape(-1, length)
-                with np.errstate(all="ignore"):
-                    result[...] = function(rows).reshape(part.shape)
+            yield as_clean(samples[group], target.dtype), outputs[group]
+
+
+def map_rows(
+    function: Callable[[Floats], Floats], source: Array, target: Array, axis: int, shared: bool
+) -> None:
+    """Write `function(rows)` to the matching series of `target`. It may overwrite `rows`."""
+    for block, outputs in clean_groups(source, target, axis, shared):
+        for part, result in zip(real_parts(block), real_parts(outputs), strict=True):
+            rows = np.array(part, float, order="C").reshape(-1, part.shape[-1])
+            with np.errstate(all="ignore"):
+                result[...] = function(rows).reshape(part.shape)

@@ -1,6 +1,6 @@
 """Riemann-Liouville and L1 Caputo differintegrals on an uneven grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -31,11 +31,11 @@ class Uneven(Operation):
         """Return the same operation on the positions `x`, or refuse it."""
         scheme, method = uniform.scheme, uniform.method
         if uniform.dx != 1:
-            raise ValueError(f"give either x or dx, got both, with dx={uniform.dx}")
+            raise ValueError(f"give either x or dx, got both, with dx={uniform.dx}; leave dx out")
         if isinstance(scheme, Caputo) and scheme.degree != 1:
             raise ValueError(
                 f"x needs degree 1, and so alpha <= 1, got degree={scheme.degree} and "
-                f"alpha={scheme.alpha}"
+                f"alpha={scheme.alpha}; use riemann_liouville, or resample on a uniform grid"
             )
         if method == "fft":
             raise ValueError(
@@ -64,8 +64,12 @@ class Uneven(Operation):
     def check(self, samples: int) -> None:
         if samples != self.x.size:
             raise ValueError(
-                f"x must have a value for each of the {samples} samples, got {self.x.size}"
+                f"x must have a value for each of the {samples} samples, got {self.x.size}; check "
+                "the axis"
             )
+        self.check_count(samples)
+
+    def check_count(self, samples: int) -> None:
         self.scheme.check_length(samples)
         if samples == 1 and self.scheme.alpha > 0:
             raise ValueError("a derivative on x needs at least 2 samples, to have a step, got 1")
@@ -73,6 +77,19 @@ class Uneven(Operation):
     def run(self, source: Array, target: Array, axis: int, shared: bool) -> None:
         self.check(source.shape[axis])
         map_rows(self._differintegrate, source, target, axis, shared)
+
+    def run_packed(self, rows: Floats, counts: Array, block: Array) -> Floats:
+        """Series with the same gaps have the same positions, and run together."""
+        present = ~np.isnan(block).reshape(rows.shape)
+        alike: dict[bytes, list[int]] = {}
+        for i, pattern in enumerate(np.packbits(present, axis=1)):
+            alike.setdefault(pattern.tobytes(), []).append(i)
+        for members in alike.values():
+            count = counts[members[0]]
+            if count:
+                thinned = replace(self, x=self.x[present[members[0]]])
+                rows[members, :count] = thinned._differintegrate(rows[members, :count])
+        return rows
 
     def _differintegrate(self, y: Floats) -> Floats:
         alpha, x = self.scheme.alpha, self.x

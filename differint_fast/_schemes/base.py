@@ -49,7 +49,7 @@ class Scheme(ABC):
         if 0 < samples < self.least_samples:
             raise ValueError(
                 f"this scheme needs at least {self.least_samples} samples along the axis, "
-                f"got {samples}"
+                f"got {samples}; check the axis, or use grunwald_letnikov, which takes any number"
             )
 
     def checked_weights(self, count: int) -> Floats:

@@ -41,9 +41,15 @@ class Caputo(PiecewiseScheme):
 
     def __init__(self, alpha: float, degree: int | None = None) -> None:
         if not 0 < alpha < 2:
+            instead = "for an integral, use riemann_liouville"
+            if alpha >= 2:
+                instead = (
+                    "for a higher order, apply caputo(y, 1) once for each whole order and then the "
+                    "fraction, or use grunwald_letnikov, which takes any order"
+                )
             raise ValueError(
                 "alpha must be between 0 and 2, exclusive, for the Caputo derivative, "
-                f"got {alpha}; for an integral, use riemann_liouville"
+                f"got {alpha}; {instead}"
             )
         least = math.ceil(alpha)
         degree = least if degree is None else degree
@@ -86,7 +92,10 @@ class CausalCaputo(Caputo):
 
     def __init__(self, alpha: float) -> None:
         if not 0 < alpha <= 1:
-            raise ValueError(f"alpha must be above 0 and at most 1 for the L1 scheme, got {alpha}")
+            raise ValueError(
+                f"alpha must be above 0 and at most 1 for the L1 scheme, got {alpha}; use "
+                "scheme='riemann_liouville'"
+            )
         super().__init__(alpha)
         self.column_count = 1  # at degree 1, the second column is the ordinary weights
 

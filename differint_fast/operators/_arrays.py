@@ -14,7 +14,9 @@ from .._engine.operations import Operation, Uniform
 from .._engine.uneven import Uneven
 from .._inputs.scalars import (
     METHODS,
+    NAN_POLICIES,
     Default,
+    DefaultText,
     integer,
     one_of,
     optional_count,
@@ -28,12 +30,14 @@ from .._schemes.riemann_liouville import RiemannLiouville
 
 _Method = Literal["auto", "direct", "fft", "soe"]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_NanPolicy = Literal["propagate", "omit", "raise"]
 _TIME_AXIS = Default(-1)
+_PROPAGATE: Any = DefaultText("propagate")
 
 _SHARED_DOC = """dx : float
     The step between samples.
 axis : int or str
-    The time axis: by default the last, or the index of a pandas object. For xarray, it may
+    The time axis: by default the last, or down the rows of a table. For xarray, it may
     be the name of a dimension.
 method : {"auto", "direct", "fft", "soe"}
     The kernel; see `choose_method`. "soe" needs -2 < alpha < 2.
@@ -41,6 +45,9 @@ workers : int, optional
     The most threads to use, up to Numba's thread count, the default. It changes no bit.
 out : ndarray, optional
     Where to write, with the result's shape and dtype. It may overlap the input.
+nan_policy : {"propagate", "omit", "raise"}
+    What a missing sample does: spoil the outputs that depend on it (with a warning, unless this
+    is given); be dropped from its series, leaving NaN in its place; or raise `ValueError`.
 
 Returns
 -------
@@ -65,6 +72,12 @@ def _settings(
     )
 
 
+def _run(operation: Operation, y: Any, axis: Any, out: Any, nan_policy: Any) -> Any:
+    if nan_policy is not _PROPAGATE:
+        operation.nan_policy = one_of("nan_policy", nan_policy, NAN_POLICIES)
+    return apply(operation, y, axis, out)
+
+
 @_documented
 def grunwald_letnikov(
     y: ArrayLike,
@@ -76,6 +89,7 @@ def grunwald_letnikov(
     method: _Method = "auto",
     workers: int | None = None,
     out: NDArray[Any] | None = None,
+    nan_policy: _NanPolicy = _PROPAGATE,
 ) -> Any:
     """Grünwald-Letnikov differintegral, accurate to first order.
 
@@ -100,7 +114,7 @@ def grunwald_letnikov(
     [1.0, 1.5, 1.875, 2.25]
     """
     scheme = GrunwaldLetnikov(real_number("alpha", alpha))
-    return apply(Uniform(scheme, *_settings(dx, window, method, workers)), y, axis, out)
+    return _run(Uniform(scheme, *_settings(dx, window, method, workers)), y, axis, out, nan_policy)
 
 
 @_documented
@@ -114,6 +128,7 @@ def grunwald_letnikov_inverse(
     method: _Method = "auto",
     workers: int | None = None,
     out: NDArray[Any] | None = None,
+    nan_policy: _NanPolicy = _PROPAGATE,
 ) -> Any:
     """Undo `grunwald_letnikov`: return the ``y`` that it takes to ``z``.
 
@@ -143,7 +158,7 @@ def grunwald_letnikov_inverse(
     if window is not None and window < (GrunwaldLetnikov(order).reach or math.inf):
         operation = Inverse(full_memory, window, workers)
     operation.data_name = "z"
-    return apply(operation, z, axis, out)
+    return _run(operation, z, axis, out, nan_policy)
 
 
 @_documented
@@ -156,6 +171,7 @@ def improved_grunwald_letnikov(
     method: _Method = "auto",
     workers: int | None = None,
     out: NDArray[Any] | None = None,
+    nan_policy: _NanPolicy = _PROPAGATE,
 ) -> Any:
     """Improved Grünwald-Letnikov differintegral (Oldham and Spanier).
 
@@ -177,7 +193,7 @@ def improved_grunwald_letnikov(
     [0.0, 2.25, 4.0, 6.0]
     """
     scheme = ImprovedGrunwaldLetnikov(real_number("alpha", alpha))
-    return apply(Uniform(scheme, *_settings(dx, None, method, workers)), y, axis, out)
+    return _run(Uniform(scheme, *_settings(dx, None, method, workers)), y, axis, out, nan_policy)
 
 
 @_documented
@@ -191,6 +207,7 @@ def riemann_liouville(
     method: _Method = "auto",
     workers: int | None = None,
     out: NDArray[Any] | None = None,
+    nan_policy: _NanPolicy = _PROPAGATE,
 ) -> Any:
     """Riemann-Liouville differintegral of the piecewise linear interpolant.
 
@@ -215,7 +232,7 @@ def riemann_liouville(
     uniform = Uniform(
         RiemannLiouville(real_number("alpha", alpha)), *_settings(dx, None, method, workers)
     )
-    return apply(uniform if x is None else Uneven.like(uniform, x), y, axis, out)
+    return _run(uniform if x is None else Uneven.like(uniform, x), y, axis, out, nan_policy)
 
 
 @_documented
@@ -230,6 +247,7 @@ def caputo(
     method: _Method = "auto",
     workers: int | None = None,
     out: NDArray[Any] | None = None,
+    nan_policy: _NanPolicy = _PROPAGATE,
 ) -> Any:
     """Caputo derivative of a piecewise polynomial interpolant.
 
@@ -260,7 +278,7 @@ def caputo(
         real_number("alpha", alpha), None if degree is None else integer("degree", degree)
     )
     uniform = Uniform(scheme, *_settings(dx, None, method, workers))
-    return apply(uniform if x is None else Uneven.like(uniform, x), y, axis, out)
+    return _run(uniform if x is None else Uneven.like(uniform, x), y, axis, out, nan_policy)
 
 
 def choose_method(

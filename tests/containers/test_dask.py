@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import reference
 from distributed import Client, LocalCluster
-from support import OPERATORS, UNIFORM, assert_close, assert_within, noise
+from support import OPERATORS, UNIFORM, assert_close, assert_within, noise, run_python
 
 import differint_fast as df
 from differint_fast._containers.chunk_tasks import Chunk
@@ -119,3 +119,33 @@ def test_a_cluster_of_two_processes():
         for operator in UNIFORM.values():
             result = client.compute(operator(da.from_array(y, 33_333), 0.5)).result()
             assert_close(result, operator(y, 0.5))
+
+
+def test_a_lazy_result_is_fixed_when_it_is_made():
+    y, x = noise(100), np.arange(100.0)
+    expected, lazy = df.caputo(y, 0.5, x=x), df.caputo(da.from_array(y, 50), 0.5, x=x)
+    x *= 4
+    assert np.array_equal(lazy.compute(), expected)
+
+
+@pytest.mark.skipif(not hasattr(da, "array_expr_enabled"), reason="this Dask has one back end")
+def test_the_query_planning_back_end(tmp_path):
+    code = """
+        import dask, dask.array as da
+        import numpy as np
+        import differint_fast as df
+
+        y = np.cos(np.arange(3000.0)).reshape(3, -1)
+        y[0, 500] = np.nan
+        lazy = (da.from_array(y, (2, 300)) + 1).rechunk((2, 170))
+        for options in {}, {"window": 9}, {"method": "fft"}, {"nan_policy": "omit"}:
+            first, second = (df.grunwald_letnikov(lazy, a, **options) for a in (0.5, -0.5))
+            assert first.chunks == lazy.chunks
+            chained = df.caputo(first + second, 0.5)[1:, 100:]
+            expected = [df.grunwald_letnikov(y + 1, a, **options) for a in (0.5, -0.5)]
+            expected.append(df.caputo(sum(expected), 0.5)[1:, 100:])
+            for actual, value in zip(dask.compute(first, second, chained), expected):
+                np.testing.assert_allclose(actual, value, rtol=0, atol=1e-12)
+        print(da.array_expr_enabled(), df.caputo(lazy[1:], 0.5, nan_policy="raise").compute().shape)
+    """
+    assert run_python(code, tmp_path, DASK_ARRAY__QUERY_PLANNING="True") == "True (2, 1000)\n"

@@ -1,0 +1,65 @@
+"""Tables of any library, read column by column.
+
+They are known by their protocols, not through Narwhals: which way a table runs must not depend on
+whether an optional package is installed.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._engine.operations import Operation
+from .._inputs.arrays import as_clean, numeric_array, result_dtype
+from .._inputs.scalars import Default
+from .._runtime.signatures import Array
+
+_NAMES = "column_names", "colnames", "columns"
+_PROTOCOLS = "__arrow_c_stream__", "__arrow_c_array__", "__dataframe__", "__narwhals_dataframe__"
+_AXES = {"index": 0, "rows": 0, "columns": 1}
+
+
+def is_table(y: Any) -> bool:
+    """Say whether this is a table, or a column of one."""
+    if isinstance(y, np.ndarray | list | tuple) or not hasattr(y, "__array__"):
+        return False
+    return any(hasattr(y, name) for name in _PROTOCOLS + _NAMES)
+
+
+def table_axis(axis: Any) -> Any:
+    """Run down the rows by default, as `DataFrame.diff` does."""
+    if isinstance(axis, str):
+        if axis not in _AXES:
+            raise ValueError(f"axis must be 0, 1, 'index' or 'columns' for a table, got {axis!r}")
+        return _AXES[axis]
+    return 0 if isinstance(axis, Default) else axis
+
+
+def side_by_side(columns: Sequence[Array]) -> Array:
+    """Return columns as one array, of a dtype that holds them all."""
+    dtype = np.result_type(*{result_dtype(column.dtype) for column in columns})
+    return np.array([as_clean(column) for column in columns], dtype).T
+
+
+def table_values(name: str, y: Any) -> tuple[Array, list[Any]]:
+    """Return the numbers of a table or a column, and the names of the columns."""
+    found = next((getattr(y, names) for names in _NAMES if hasattr(y, names)), None)
+    if found is None:
+        label = getattr(y, "name", None)
+        return numeric_array(name, y), [label] if label else []
+    labels = list(found)
+    by_position = hasattr(y, "num_columns")  # Arrow's names may repeat
+    is_eager = hasattr(y, "__getitem__") and not hasattr(y, "compute")
+    if not labels or not (by_position or (is_eager and len(set(labels)) == len(labels))):
+        return numeric_array(name, y), labels
+    columns = [
+        numeric_array(f"column {label!r}", y.column(i) if by_position else y[label])
+        for i, label in enumerate(labels)
+    ]
+    return side_by_side(columns), labels
+
+
+def apply_to_table(operation: Operation, y: Any, axis: Any, out: Any) -> Array:
+    """Return a plain array."""
+    values, labels = table_values(operation.data_name, y)
+    return operation.apply(values, table_axis(axis), out, labels)

@@ -1,0 +1,55 @@
+"""A refusal of ordinary input says what to do instead."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import scipy.sparse
+
+import differint_fast as df
+
+DAYS = pd.date_range("2020-01-01", periods=3)
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ({"x": DAYS}, r"\(t - t\[0\]\) / np.timedelta64"),
+        ({"x": DAYS.tz_localize("UTC")}, r"\(t - t\[0\]\)"),
+        ({"x": DAYS.date.tolist()}, r"\(t - t\[0\]\)"),
+        ({"x": DAYS - DAYS[0]}, "divide by a unit"),
+        ({"dx": pd.Timedelta("1D")}, "divide by a unit"),
+        ({"dx": np.timedelta64(1, "D")}, "divide by a unit"),
+        ({"dx": datetime.timedelta(1)}, "divide by a unit"),
+        ({"dx": np.ones(3)}, "positions as x"),
+        ({"dx": -1}, "flip"),
+        ({"x": [3, 2, 1]}, "flip both"),
+        ({"x": [1, 1, 2]}, "merge"),
+        ({"x": [1, np.nan, 2]}, "drop"),
+        ({"x": [1, 2, 3], "alpha": 1.5}, "riemann_liouville"),
+        ({"alpha": 2}, "higher order.*grunwald_letnikov"),
+        ({"alpha": -1}, "integral"),
+        ({"y": ["1", "2"]}, "astype"),
+        ({"y": [1, None]}, "NaN"),
+        ({"y": [[1, 2], [3]]}, "pad"),
+        ({"y": np.sin}, "sample the function"),
+        ({"y": iter([1, 2])}, "list"),
+        ({"y": {"a": [1, 2]}}, "DataFrame"),
+        ({"y": np.zeros(3, "d,d")}, "field"),
+        ({"y": scipy.sparse.eye(3)}, "toarray"),
+        ({"y": pl.LazyFrame({"a": [1, 2]})}, "collect"),
+        ({"y": 0.5}, "samples first"),
+        ({"y": [[1], [2]]}, "check the axis"),
+    ],
+)
+def test_advice(options, advice):
+    with pytest.raises((TypeError, ValueError), match=advice):
+        df.caputo(**{"y": [1.0, 2.0, 4.0], "alpha": 0.5, **options})
+
+
+def test_the_advice_on_dates_works():
+    for t in (DAYS, DAYS.tz_localize("UTC"), DAYS.to_numpy()):
+        x = (t - t[0]) / np.timedelta64(1, "s")
+        assert df.caputo([0, 86400, 172800], 1, x=x).tolist() == [1, 1, 1]
