@@ -1,23 +1,20 @@
 """Distant weights from their asymptotic series, a vector at a time."""
 
-import numpy as np
-
 from .._runtime.jit import kernel
 from .._runtime.signatures import Buffer, Floats, Table
 from .._simd.codegen import LANES
 from .._simd.elementary import Exponent, polynomial, power, split_exponent
-from .._simd.vector import load, store
+from .._simd.vector import LANE_NUMBERS, load, store
 
 FAR_FROM = 4096  # nearer weights are too few to repay compiling this
 HIGHEST_ORDER = 8.0  # in magnitude; the few terms that schemes pass need lag >> alpha
-_LANE_OFFSETS = np.arange(float(LANES))
 
 
 @kernel
-def _fill(terms: Table, first: float, exponent: Exponent, offsets: Table, out: Buffer) -> None:
+def _fill(terms: Table, first: float, exponent: Exponent, out: Buffer) -> None:
     for i in range(0, out.size, LANES):
         i = min(i, out.size - LANES)  # the last vector overlaps the one before
-        x = load(offsets, 0) + (first + i)
+        x = load(LANE_NUMBERS, 0) + (first + i)
         inverse = 1.0 / x
         store(out, i, power(x, exponent) * inverse * polynomial(terms, inverse))
 
@@ -29,4 +26,4 @@ def near_count(alpha: float, count: int) -> int:
 
 def fill_far(alpha: float, terms: Floats, first: float, out: Floats) -> None:
     """Set out[i] = sum(terms[n] * x**(-alpha - 1 - n)), with x = first + i."""
-    _fill(terms[::-1].copy(), first, split_exponent(-alpha), _LANE_OFFSETS, out)
+    _fill(terms[::-1].copy(), first, split_exponent(-alpha), out)

@@ -1,30 +1,35 @@
-"""Call a large kernel by its address.
+"""Call compiled code by its address.
 
 Numba copies a callee into each caller and optimises it again. For a user's own @njit function,
 that would cost seconds in every process.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .jit import Kernel
+
+def emit_call(
+    context: Any, builder: Any, address: Any, result: Any, kinds: Sequence[Any], values: Any
+) -> Any:
+    """Emit a call in Numba's own convention, which passes exceptions on."""
+    convention = context.call_conv
+    function = builder.inttoptr(address, convention.get_function_type(result, kinds).as_pointer())
+    status, value = convention.call_function(builder, function, result, kinds, values)
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return value
 
 
-def caller_of(kernel: Kernel) -> Any:
-    """Return the intrinsic `call(address, arguments)` for a kernel that returns nothing."""
-    kinds = kernel.arguments
+def caller_for(kinds: tuple[Any, ...]) -> Any:
+    """Return the intrinsic `call(address, arguments)` for code that returns nothing."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        convention = context.call_conv
-        kind = convention.get_function_type(types.none, kinds)
-        function = builder.inttoptr(values[0], kind.as_pointer())
         arguments = cgutils.unpack_tuple(builder, values[1])
-        status, _ = convention.call_function(builder, function, types.none, kinds, arguments)
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
+        emit_call(context, builder, values[0], types.none, kinds, arguments)
         return context.get_dummy_value()
 
     @intrinsic

@@ -1,7 +1,8 @@
 """Numba's private interfaces, behind names of our own.
 
 `tests/runtime/test_internals.py` fails if Numba changes any of them. The other private uses are
-the calling convention in `indirect.py`, two options in `jit.py`, and `cgutils` in intrinsics.
+`compact.py`, `records.py`, the calling convention in `indirect.py`, the options in `jit.py`, and
+`cgutils` in intrinsics.
 """
 
 import pickle
@@ -83,3 +84,10 @@ def compile_through(shelf: Shelf | None, function: Any, arguments: tuple[Any, ..
     function.compile(arguments)
     function.disable_compile()
     return function
+
+
+def code_version(function: Any) -> int:
+    """Return a number that changes when a jitted function is compiled again."""
+    for compiled in function.overloads.values():
+        return id(compiled)
+    return 0

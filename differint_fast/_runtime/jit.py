@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numba
@@ -9,7 +10,7 @@ from numba import types
 
 from .cache import compile_function
 from .internals import code_address, compiler_lock, entry_point
-from .signatures import field_types
+from .signatures import field_types, require_fit
 
 # No fast-math flag is set anywhere: they would hide NaNs, undo compensated sums and let
 # the bits depend on the tiling. Kernels ask for vectors and fused multiply-adds explicitly.
@@ -79,7 +80,7 @@ class Kernel:
                     self._dispatcher = compile_function(self.function, self.arguments, options)
         return self._dispatcher
 
-    @property
+    @cached_property
     def address(self) -> int:
         """Where the code lies in this process; see `indirect.py`."""
         return code_address(self.dispatcher, self.arguments)
@@ -91,9 +92,10 @@ class Kernel:
 
     def run(self, *arguments: Any) -> Any:
         """Call the kernel. The first call replaces this method by the compiled code itself."""
-        code = self.dispatcher
-        if not numba.config.BOUNDSCHECK:
-            code = entry_point(code, self.arguments)
+        code = entry_point(self.dispatcher, self.arguments)
+        if numba.config.BOUNDSCHECK:
+            require_fit(arguments, self.arguments, self.function.__name__)
+            return code(*arguments)
         vars(self)["run"] = code
         return code(*arguments)
 

@@ -12,18 +12,19 @@ _SURELY_FITS = 1 << 24
 SCRATCH_SIZE = 1 << 17  # doubles
 
 
+def _aligned(spare: Floats, size: int) -> Floats:
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(spare)) % 64 // 8  # type: ignore[arg-type]
+    return spare[first : first + size]
+
+
 def aligned_empty(size: int) -> Floats:
     """Return an array that starts on a cache line."""
-    spare = np.empty(size + 7)
-    first = -ctypes.addressof(ctypes.c_char.from_buffer(spare.data)) % 64 // 8
-    return spare[first : first + size]
+    return _aligned(np.empty(size + 7), size)
 
 
 def aligned_zeros(size: int) -> Floats:
     """Return zeros that start on a cache line."""
-    zeros = aligned_empty(size)
-    zeros.fill(0)
-    return zeros
+    return _aligned(np.zeros(size + 7), size)
 
 
 class _PerThread(threading.local):

@@ -163,3 +163,12 @@ def run_each(function: Callable[[Item], None], items: Iterable[Item], workers: i
             function(item)
 
     _together(work, pending.clear, min(workers, len(pending)))
+
+
+def run_in_parts(function: Callable[[int, int], None], count: int, least: int) -> None:
+    """Call `function(first, stop)` on parts of range(count), of `least` items or more."""
+    threads = thread_count(None, count // least)
+    size = max(least // 2, -(-count // (4 * threads)))
+    run_each(
+        lambda first: function(first, min(first + size, count)), range(0, count, size), threads
+    )

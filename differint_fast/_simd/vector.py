@@ -6,12 +6,14 @@ Arithmetic mixes vectors and floats freely. Arrays are flat, contiguous and floa
 import operator
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from .codegen import DOUBLE, INDEX, LANES, VECTOR, ZEROS, Emitter, emitting
 
 Vector = Any  # in annotations of compiled code
+LANE_NUMBERS = np.arange(float(LANES))
 
 
 class _VectorType(types.Type):

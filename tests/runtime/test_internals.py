@@ -10,9 +10,11 @@ from numba import types
 from support import run_python
 
 from differint_fast._runtime import internals
-from differint_fast._runtime.indirect import caller_of
+from differint_fast._runtime.indirect import caller_for
 from differint_fast._runtime.jit import OPTIONS, helper
-from differint_fast._runtime.signatures import BUFFER, Buffer, numba_type
+from differint_fast._runtime.records import Record, in_python, record
+from differint_fast._runtime.routines import open_routine
+from differint_fast._runtime.signatures import BUFFER, Buffer, Matrix, numba_type
 
 
 def test_cpu_features():
@@ -75,18 +77,17 @@ def test_entry_points_take_named_tuples():
 
 
 def test_a_call_by_address_passes_arguments_and_errors():
-    class Callee:
-        arguments = BUFFER, types.float64
+    arguments = BUFFER, types.float64
 
-    @numba.njit([Callee.arguments], **OPTIONS)
+    @numba.njit([arguments], **OPTIONS)
     def callee(out, value):
         if value < 0:
             raise KeyError("negative")
         out[0] = value
 
-    call, out = caller_of(Callee), np.zeros(1)
+    call, out = caller_for(arguments), np.zeros(1)
     caller = numba.njit(lambda address, out, value: call(address, (out, value)))
-    address = internals.code_address(callee, Callee.arguments)
+    address = internals.code_address(callee, arguments)
     caller(address, out, 3.0)
     assert out[0] == 3
     with pytest.raises(KeyError, match="negative"):
@@ -118,3 +119,43 @@ def test_each_variant_has_its_own_cache_files_and_is_loaded_from_them(tmp_path):
         files.append({path: path.read_bytes() for path in cache.rglob("*_convolve_across*")})
     assert len(files[1]) == 2 * len(files[0]) > 0
     assert files[0].items() < files[1].items() == files[2].items()
+
+
+@record
+class Tally(Record):
+    total: float
+    cells: Matrix
+
+    def refuse(self, code):
+        raise KeyError(code)
+
+
+@open_routine
+def add_up(tally: Tally, rows: int) -> int:
+    for i in range(rows):
+        for j in range(tally.cells.shape[1]):
+            tally.cells[i, j] += 1
+            tally.total += tally.cells[i, j]
+    if not rows:
+        in_python(tally, "refuse", 7)
+    return tally.cells.size
+
+
+def test_records_and_the_compact_lowering(monkeypatch):
+    monkeypatch.setattr("differint_fast._runtime.cache._folder", lambda: None)
+    tally = Tally(cells=np.arange(6.0).reshape(2, 3))
+    assert numba.njit(lambda tally: add_up(tally, 2))(tally) == 6
+    assert (tally.total, tally.cells.tolist()) == (21, [[1, 2, 3], [4, 5, 6]])
+    with pytest.raises(KeyError, match="7"):
+        add_up.kernel(tally, 0)
+    (code,) = add_up.kernel.dispatcher.inspect_llvm().values()
+    assert "optsize" in code
+
+
+def test_a_function_that_is_compiled_again_has_a_new_version():
+    function = numba.njit(lambda: 1)
+    function()
+    before, kept = internals.code_version(function), list(function.overloads.values())
+    function.recompile()
+    assert kept
+    assert internals.code_version(function) != before

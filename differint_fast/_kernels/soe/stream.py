@@ -4,7 +4,7 @@ Each series has a row of `state`. A sample is added at once to the rest of its b
 a full block is folded into the modes. The sums are those of `sweep.py`, in the same order.
 """
 
-from ..._runtime.indirect import caller_of
+from ..._runtime.indirect import caller_for
 from ..._runtime.jit import inline, kernel
 from ..._runtime.signatures import Buffer, Floats, Table
 from ..._simd.codegen import LANES
@@ -72,4 +72,4 @@ def fold(
     multiply(state, pending, samples, tables, weights, Extent(count, BLOCK), steps, CONTINUE)
 
 
-fold_at = caller_of(fold)
+fold_at = caller_for(fold.arguments)

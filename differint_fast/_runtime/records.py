@@ -1,0 +1,180 @@
+"""Mutable records with named fields, shared between Python and compiled code.
+
+Compiled code holds a record as one pointer, so it is cheap to pass and quick to compile. It can
+set the numbers, write to the arrays, and call the record's Python methods through `in_python`.
+"""
+
+import ctypes
+from functools import cache
+from typing import Annotated, Any, ClassVar, TypeVar, get_origin, get_type_hints
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    intrinsic,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+    typeof_impl,
+    unbox,
+)
+
+from .compact import contiguous_array
+from .signatures import numba_type, require_fit
+
+_NUMBERS = {int: ctypes.c_int64, float: ctypes.c_double, bool: ctypes.c_bool}
+_INDEX = ir.IntType(64)
+
+
+class _ArrayObject(ctypes.Structure):
+    """The start of an ndarray, which NumPy's C interface fixes."""
+
+    _fields_ = (
+        ("header", ctypes.c_byte * object.__basicsize__),
+        ("data", ctypes.c_void_p),
+        ("ndim", ctypes.c_int),
+        ("shape", ctypes.c_void_p),
+    )
+
+
+_initialise = ctypes.Structure.__init__
+
+
+class Record(ctypes.Structure):
+    """Numbers start at zero. Arrays must be given, contiguous, and of their annotated type."""
+
+    compiled_fields: ClassVar[dict[str, Any]]
+    nested: ClassVar[dict[str, str]]  # the field that holds each inner record's address
+
+    def __init__(self, **fields: Any) -> None:
+        _initialise(self, id(self), **fields)
+        for name, address in self.nested.items():
+            if fields[name] is not None:
+                setattr(self, address, ctypes.addressof(fields[name]))
+        if numba.config.BOUNDSCHECK:
+            for name, kind in self.compiled_fields.items():
+                require_fit(getattr(self, name), kind, f"{type(self).__name__}.{name}")
+
+    @property
+    def address(self) -> int:
+        return ctypes.addressof(self)
+
+    @classmethod
+    def compiled_type(cls) -> "RecordType":
+        return _record_type(cls)
+
+
+_Class = TypeVar("_Class", bound=type[Record])
+
+
+def record(cls: _Class) -> _Class:
+    """Lay out a record's numbers, arrays and records. Other fields are for Python alone."""
+    layout: list[tuple[str, Any]] = [("object_address", ctypes.c_void_p)]
+    cls.compiled_fields, cls.nested = {}, {}
+    for name, hint in get_type_hints(cls, include_extras=True).items():
+        if hint in _NUMBERS:
+            layout.append((name, _NUMBERS[hint]))
+        elif get_origin(hint) is Annotated:
+            layout.append((name, ctypes.py_object))
+        elif hasattr(hint, "compiled_type"):
+            cls.nested[name] = f"{name}_address"
+            layout.append((cls.nested[name], ctypes.c_void_p))
+        else:
+            continue
+        cls.compiled_fields[name] = numba_type(hint)
+    cls._fields_ = layout
+    return cls
+
+
+class RecordType(types.Type):
+    def __init__(self, cls: type[Record]) -> None:
+        self.cls = cls
+        super().__init__(name=f"differint_fast.{cls.__name__}")
+
+
+_record_type = cache(RecordType)
+register_model(RecordType)(models.OpaqueModel)
+typeof_impl.register(Record)(lambda value, _: value.compiled_type())
+
+
+@unbox(RecordType)
+def _unbox(kind: RecordType, value: Any, c: Any) -> Any:
+    address = c.pyapi.object_getattr_string(value, "address")
+    pointer = c.pyapi.long_as_voidptr(address)
+    c.pyapi.decref(address)
+    return NativeValue(pointer)
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = RecordType
+
+    def generic_resolve(self, kind: RecordType, name: str) -> Any:
+        return kind.cls.compiled_fields.get(name)
+
+
+def _place(builder: Any, base: Any, field: Any, item: Any) -> Any:
+    return builder.bitcast(builder.gep(base, [_INDEX(field.offset)]), item.as_pointer())
+
+
+def _array_at(context: Any, builder: Any, kind: Any, owner: Any) -> Any:
+    item = context.get_data_type(kind.dtype)
+    sizes = builder.load(_place(builder, owner, _ArrayObject.shape, _INDEX.as_pointer()))
+    shape = [builder.load(builder.gep(sizes, [_INDEX(axis)])) for axis in range(kind.ndim)]
+    data = builder.load(_place(builder, owner, _ArrayObject.data, item.as_pointer()))
+    return contiguous_array(context, builder, kind, data, shape)
+
+
+@lower_getattr_generic(RecordType)
+def _get(context: Any, builder: Any, kind: RecordType, pointer: Any, name: str) -> Any:
+    member = kind.cls.compiled_fields[name]
+    field = getattr(kind.cls, kind.cls.nested.get(name, name))
+    if isinstance(member, types.Array):
+        owner = builder.load(_place(builder, pointer, field, cgutils.voidptr_t))
+        return _array_at(context, builder, member, owner)
+    place = _place(builder, pointer, field, context.get_data_type(member))
+    return context.unpack_value(builder, member, place)
+
+
+@lower_setattr_generic(RecordType)
+def _set(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
+    (kind, given), (pointer, value) = signature.args, values
+    member = kind.cls.compiled_fields[name]
+    if not isinstance(member, types.Number | types.Boolean):
+        raise TypeError(f"compiled code can set only the numbers of a record, not {name}")
+    place = _place(builder, pointer, getattr(kind.cls, name), context.get_data_type(member))
+    context.pack_value(builder, member, context.cast(builder, value, given, member), place)
+
+
+def emit_python_call(context: Any, builder: Any, pointer: Any, method: str, number: Any) -> None:
+    api = context.get_python_api(builder)
+    gil = api.gil_ensure()
+    owner = builder.load(builder.bitcast(pointer, api.pyobj.as_pointer()))  # a record's first field
+    argument = api.long_from_longlong(number)
+    callee = api.object_getattr_string(owner, method)
+    result = api.call_function_objargs(callee, (argument,))
+    api.decref(callee)
+    api.decref(argument)
+    api.decref(result)
+    api.gil_release(gil)
+    with cgutils.if_unlikely(builder, cgutils.is_null(builder, result)):
+        context.call_conv.return_exc(builder)
+
+
+@intrinsic(prefer_literal=True)
+def in_python(_: Any, owner: Any, method: Any, number: Any) -> Any:
+    """Take the GIL and call `owner.method(number)`. Its exception, or a Ctrl-C, passes through."""
+    if not isinstance(method, types.StringLiteral):
+        return None
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        emit_python_call(context, builder, values[0], method.literal_value, values[2])
+        return context.get_dummy_value()
+
+    return types.void(owner, method, types.int64), generate
