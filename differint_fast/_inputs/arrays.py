@@ -11,6 +11,7 @@ from .._runtime.signatures import Array, Floats
 from .remedies import remedy_for, remedy_for_dtype
 from .scalars import integer, shown
 
+_PLAIN = {float, int}
 FLOAT64 = np.dtype(np.float64)
 _RESULT_DTYPES: dict[str, np.dtype[Any]] = {
     "f": np.dtype(np.float32),
@@ -73,6 +74,8 @@ def _unmasked(name: str, values: Any) -> Any:
 
 
 def _converted(name: str, values: Any) -> Array:
+    if type(values) is float or (type(values) is list and set(map(type, values)) <= _PLAIN):
+        return np.array(values)
     if isinstance(values, str | bytes):
         raise TypeError(
             f"{name} must hold real or complex numbers, got the text {shown(values)}; load the "

@@ -20,6 +20,10 @@ class Default(int):
     """A default value that can be told from the same number passed on purpose."""
 
 
+class DefaultFloat(float):
+    """The same, for a float."""
+
+
 class DefaultText(str):
     """The same, for a string."""
 

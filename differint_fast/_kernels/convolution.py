@@ -1,6 +1,5 @@
 """What a kernel is told: the convolution to evaluate, and which part of it."""
 
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from .._runtime.signatures import Array, Floats, Source, Target
@@ -22,8 +21,7 @@ class Stencil(NamedTuple):
 NO_STENCIL = Stencil(0.0, 1.0, 0.0)
 
 
-@dataclass(frozen=True)
-class Convolution:
+class Convolution(NamedTuple):
     """out[j] = sum(weights[j - k] * g[k] for k >= skip) + sum(columns[k, j] * y[k]).
 
     `g` is `y` passed through the three-point `stencil`, with y[n] extrapolated quadratically.

@@ -58,6 +58,7 @@ class ModeGrid:
         amplitudes[CONSTANT] = remainder * unit
         return amplitudes
 
+    @lru_cache(maxsize=2)  # noqa: B019  (a solver's two rules share it)
     def kernel(self, alpha: float) -> Floats:
         """Return amplitudes of x**(-alpha - 1) / Gamma(-alpha); of its slope if `is_rising`."""
         if is_rising(alpha):

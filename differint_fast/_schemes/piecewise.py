@@ -140,14 +140,10 @@ class Basis:
         norm, terms = reciprocal_gamma(2 - alpha), np.empty(_TERMS)
         near = near_count(alpha, stop - start)
         for done in range(0, near, _CHUNK):
-            _integrate(
-                *self._tables,
-                alpha,
-                norm,
-                start + done,
-                out[:, done : min(near, done + _CHUNK)],
-                terms,
+            part = (
+                out if stop - start == near <= _CHUNK else out[:, done : min(near, done + _CHUNK)]
             )
+            _integrate.run(*self._tables, alpha, norm, start + done, part, terms)
         if near < stop - start:
             rising = np.cumprod([reciprocal_gamma(-alpha), *(alpha + np.arange(1, _FAR_TERMS))])
             for row, moments in zip(out, self._far_moments, strict=True):

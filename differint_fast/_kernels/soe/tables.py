@@ -9,8 +9,11 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from ..._runtime.jit import kernel
 from ..._runtime.memory import aligned_empty, aligned_zeros
-from ..._runtime.signatures import Floats
+from ..._runtime.signatures import Buffer, Floats, Matrix, Table
+from ..._simd.codegen import LANES
+from ..._simd.vector import load, store
 from ..convolution import MAX_COLUMNS, Convolution
 from ..modes import LEVEL, ModeGrid
 
@@ -86,10 +89,7 @@ def _template(grid: ModeGrid, rising: bool) -> tuple[Floats, Floats]:
 
 def near_tables(convolution: Convolution, modes: int = 0) -> Floats:
     """Return tables with only the direct part filled: all that short weights need."""
-    return _with_near(aligned_zeros(PER_MODE + MODE_ROWS * modes), convolution)
-
-
-def _with_near(tables: Floats, convolution: Convolution) -> Floats:
+    tables = aligned_zeros(PER_MODE + MODE_ROWS * modes)
     weights = convolution.weights[:NEAR_LAGS]
     tables[NEAR : NEAR + weights.size] = weights
     if convolution.columns.size:
@@ -124,19 +124,42 @@ def running_sum_tables(convolution: Convolution) -> Floats:
     return tables
 
 
+@kernel
+def _fill_mode_tables(
+    template: Table,
+    first_decay: Table,
+    weights: Table,
+    columns: Matrix,
+    amplitudes: Matrix,
+    rising: bool,
+    tables: Buffer,
+) -> None:
+    modes = first_decay.size
+    for i in range(0, tables.size, LANES):
+        store(tables, i, load(template, i))
+    for lag in range(NEAR_LAGS):
+        tables[NEAR + lag] = weights[lag]
+    for node in range(RANK):
+        row = PER_MODE + (ABSORB + node) * modes
+        for q in range(0, modes, LANES):
+            store(tables, row + q, load(tables, row + q) * load(amplitudes, q))
+        if rising:
+            tables[row + LEVEL] = weights[GAP + NODES[node]]
+    for k in range(len(columns)):
+        row = PER_MODE + (ENTRY + k) * modes
+        for t in range(0, BLOCK, LANES):
+            store(tables, COLUMNS_AT + k * BLOCK + t, load(columns, k * columns.shape[1] + t))
+        for q in range(0, modes, LANES):
+            store(tables, row + q, load(amplitudes, (k + 1) * modes + q) * load(first_decay, q))
+        if rising:
+            tables[row + LEVEL] = columns[k, BLOCK - 1]
+
+
 def mode_tables(
     convolution: Convolution, grid: ModeGrid, amplitudes: Floats, rising: bool
 ) -> Floats:
     """Return the tables for NEAR_LAGS weights, and amplitudes for the weights and each column."""
     template, first_decay = _template(grid, rising)
-    tables = aligned_empty(template.size)
-    tables[:] = template
-    rows = per_mode(_with_near(tables, convolution))
-    absorb, count = rows[ABSORB:ENTRY], len(amplitudes) - 1
-    absorb *= amplitudes[0]
-    if count:
-        np.multiply(amplitudes[1:], first_decay, rows[ENTRY : ENTRY + count])
-    if rising:
-        absorb[:, LEVEL] = convolution.weights[GAP + NODES]
-        rows[ENTRY : ENTRY + count, LEVEL] = convolution.columns[:, BLOCK - 1]
+    tables, (weights, columns, *_) = aligned_empty(template.size), convolution
+    _fill_mode_tables.run(template, first_decay, weights, columns, amplitudes, rising, tables)
     return tables
