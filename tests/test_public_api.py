@@ -17,8 +17,10 @@ SIGNATURES = {
     "choose_method": "n, alpha, *, batch=1, window=None",
     "mittag_leffler": "z, alpha, beta=1.0",
     "Stream": "alpha, *, dx=1.0, scheme='grunwald_letnikov', shape=(), max_steps=1000000000",
-    "solve_fde": "fun, t_span, y0, alpha, *, dt, method='pece', args=(), jac=None, "
-    "initial_derivatives=None, t_eval=None, progress=False",
+    "solve_fde": "fun, t_span, y0, alpha, *, dt=None, method=None, rtol=1e-06, atol=1e-09, "
+    "args=(), jac=None, jac_sparsity=None, initial_derivatives=None, t_eval=None, "
+    "dense_output=False, max_step=inf, breakpoints=(), events=None, delays=(), history=None, "
+    "progress=False",
     **dict.fromkeys(["GL", "GLpoint", "GLI", "RL", "RLpoint"], GRID),
     **dict.fromkeys(
         ["CaputoL1point", "CaputoL2point", "CaputoL2Cpoint", "CaputoFromRLpoint"], GRID
@@ -70,4 +72,16 @@ def test_the_members_of_streams_and_results():
         "samples",
         "",
     ]
-    assert list(vars(result)) == ["t", "y", "success", "message", "nfev"]
+    assert list(vars(result)) == [
+        "t",
+        "y",
+        "success",
+        "message",
+        "nfev",
+        "status",
+        "sol",
+        "t_events",
+        "y_events",
+        "njev",
+        "nlu",
+    ]

@@ -21,7 +21,8 @@ def test_solver_results():
     assert (real.t.tolist(), real.success, real.nfev) == (t.tolist(), True, 8)
     assert_close(real.y, [2 * np.sqrt(t / math.pi), 1 + t])
     assert results["complex"].y.tolist() == [[0.5j, 1j]]
-    assert not results["failed"].success
+    assert (results["failed"].success, results["failed"].status, real.status) == (False, -1, 0)
+    assert (real.sol, real.t_events, real.y_events, real.njev, real.nlu) == (None, None, None, 0, 0)
     assert "t = 0.75" in repr(results["failed"])
 
 

@@ -1,86 +1,116 @@
-"""The arguments of `solve_fde`, validated. A complex equation becomes two real ones."""
+"""The arguments of `solve_fde`, validated. A complex equation becomes two real ones.
 
+Fits and sweeps make thousands of small solves, so few checks here go through NumPy.
+"""
+
+import inspect
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._inputs.arrays import as_clean, numeric_array, real_array
-from .._inputs.scalars import positive_number, shown
-from .._runtime.memory import require_memory
+from .._inputs.scalars import real_number, shown
 from .._runtime.signatures import Array, Floats
+from ._values import checked_matrix, real_form
 
-MOST_STEPS = 2**53
+Function = Callable[..., Any]
+HIGHEST_ORDER = 100
+HIGHEST_ADAPTIVE_ORDER = 2
 
 
 @dataclass
 class Problem:
+    """What every method needs."""
+
+    fun: Function
+    args: tuple[Any, ...]
     start: float
     end: float
-    steps: int
-    orders: Floats  # one for each real equation
+    orders: list[float]  # each once
+    order_of: Array  # for each real equation, its place in `orders`
     taylor: Floats  # (terms, real equations): the initial derivatives over their factorials
     is_complex: bool
     times: Floats | None  # t_eval
+    jac: Any  # None, a function or a matrix
+    sparsity: Any
 
     @property
-    def step(self) -> float:
-        return (self.end - self.start) / self.steps
+    def size(self) -> int:
+        return self.order_of.size
 
     @property
-    def positions(self) -> Floats:
-        """Return t_eval in steps; a time within rounding of a grid point is on it."""
-        if self.times is None:
-            return np.empty(0)
-        positions = (self.times - self.start) / self.step
-        nearest = np.rint(positions)
-        rounding = 4 * math.ulp(max(abs(self.start), abs(self.end))) / self.step
-        return np.minimum(
-            np.where(abs(positions - nearest) <= rounding, nearest, positions), self.steps
-        )
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(complex if self.is_complex else float)
+
+    @property
+    def equations(self) -> int:
+        """The number as the user counts them."""
+        return self.size // (1 + self.is_complex)
 
 
-def _finite(name: str, array: Array) -> Array:
-    if not np.isfinite(array).all():
+def finite(name: str, array: Array) -> Array:
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise ValueError(f"{name} must be finite, got {shown(array.tolist())}")
     return array
 
 
-def _time_grid(t_span: Any, dt: Any) -> tuple[float, float, int]:
-    span = _finite("t_span", real_array("t_span", t_span))
-    if span.shape != (2,) or not 0 < float(span[1]) - float(span[0]) < math.inf:
-        raise ValueError(f"t_span must be (start, end), with start < end; got {shown(t_span)}")
-    start, end = span.tolist()
-    dt = positive_number("dt", dt)
-    ratio, rounding = (end - start) / dt, math.ulp(max(abs(start), abs(end))) / dt
-    if ratio > MOST_STEPS or rounding > 1:
-        raise ValueError(
-            f"dt must be large enough to advance t across t_span={start, end}, got {dt}: "
-            f"{ratio:.3g} steps"
-        )
-    # A dt that divides the span but for rounding must not gain a step.
-    slack = min(0.25, 2 * rounding + 1e-15 * ratio)
-    return start, end, max(1, math.ceil(ratio - slack))
+def function(name: str, value: Any, form: str) -> Function:
+    if not callable(value):
+        raise TypeError(f"{name} must be a function of {form}, got {shown(value)}")
+    return value
 
 
-def _initial_values(y0: Any, derivatives: Any, alpha: Any) -> tuple[Floats, Array]:
-    first = _finite("y0", as_clean(numeric_array("y0", y0)))
-    if first.ndim > 1 or not first.size:
+def accepts(function: Function, count: int) -> bool:
+    """Say whether a function may be called with this many arguments, as far as can be told."""
+    try:
+        inspect.signature(getattr(function, "py_func", function)).bind(*range(count))
+    except TypeError:
+        return False
+    except ValueError:  # it has no signature
+        pass
+    return True
+
+
+def _span(t_span: Any) -> tuple[float, float]:
+    if type(t_span) is tuple and set(map(type, t_span)) <= {int, float}:
+        span = [real_number("t_span", time) for time in t_span]
+    else:
+        span = np.atleast_1d(finite("t_span", real_array("t_span", t_span))).tolist()
+    if len(span) != 2 or type(span[0]) is not float or not 0 < span[1] - span[0] < math.inf:
         raise ValueError(
-            f"y0 must be a number or a 1-d array of at least one, got shape {first.shape}"
+            f"t_span must be (start, end), with start < end; got {shown(t_span)}. Memory runs "
+            "forwards only, and times to store go in t_eval"
         )
-    orders = _finite("alpha", real_array("alpha", alpha))
+    return span[0], span[1]
+
+
+def _orders(alpha: Any, equations: int) -> tuple[list[float], Array]:
+    if isinstance(alpha, float) and 0 < alpha <= HIGHEST_ORDER:
+        return [float(alpha)], np.zeros(equations, np.int64)
+    given = real_array("alpha", alpha)
+    each = given.ravel().tolist()
+    places = {order: place for place, order in enumerate(dict.fromkeys(each))}
     if (
-        orders.shape not in ((), (1,), (first.size,))
-        or not (orders > 0).all()
-        or orders.max() > 100
+        given.ndim > 1
+        or given.size not in (1, equations)
+        or not all(0 < a <= HIGHEST_ORDER for a in places)
     ):
         raise ValueError(
-            f"alpha must be one positive order (at most 100), or one for each of the {first.size} "
-            f"equations; got {shown(alpha)}"
+            f"alpha must be one positive order (at most {HIGHEST_ORDER}), or one for each of the "
+            f"{equations} equations; got {shown(alpha)}"
         )
-    needed = math.ceil(orders.max()) - 1
+    if len(places) == 1:
+        return list(places), np.zeros(equations, np.int64)
+    return list(places), np.array([places[order] for order in each], np.int64)
+
+
+def _taylor(first: Array, derivatives: Any, orders: list[float], order_of: Array) -> Array:
+    needed = math.ceil(max(orders)) - 1
+    if not needed and derivatives is None:
+        return np.array(first.reshape(1, -1), complex if first.dtype.kind == "c" else float)
     rest = as_clean(
         numeric_array("initial_derivatives", [] if derivatives is None else derivatives)
     )
@@ -88,26 +118,27 @@ def _initial_values(y0: Any, derivatives: Any, alpha: Any) -> tuple[Floats, Arra
         rest = rest[:, None]
     if rest.size < needed * first.size or (rest.size and rest.shape[1:] != (first.size,)):
         raise ValueError(
-            f"order {orders.max()} needs initial_derivatives=[y'(t0), ...] with {needed} "
+            f"order {max(orders)} needs initial_derivatives=[y'(t0), ...] with {needed} "
             f"{'entry' if needed == 1 else 'entries'}, each shaped like y0, {first.shape}; got "
             f"{shown(derivatives)}"
         )
-    values = np.vstack(
-        (first, _finite("initial_derivatives", rest.reshape(-1, first.size)[:needed]))
+    rest = finite("initial_derivatives", rest.reshape(-1, first.size)[:needed])
+    values = np.concatenate((first.reshape(1, -1), rest))
+    factorials = np.array([[float(math.factorial(k))] for k in range(needed + 1)])
+    return np.where(
+        np.arange(needed + 1)[:, None] < np.array(orders)[order_of], values / factorials, 0
     )
-    return np.broadcast_to(orders, first.size), values
 
 
 def _output_times(t_eval: Any, start: float, end: float) -> Floats | None:
     if t_eval is None:
         return None
-    times = _finite("t_eval", real_array("t_eval", t_eval)).copy()
+    times = finite("t_eval", real_array("t_eval", t_eval)).copy()
     rounding = 4 * math.ulp(max(abs(start), abs(end)))
     if (
         times.ndim != 1
-        or (np.diff(times) < 0).any()
-        or (times < start - rounding).any()
-        or (times > end + rounding).any()
+        or np.count_nonzero(times[1:] < times[:-1])
+        or (times.size and not start - rounding <= times[0] <= times[-1] <= end + rounding)
     ):
         raise ValueError(
             f"t_eval must be 1-d, sorted and within t_span={start, end}; got {shown(t_eval)}"
@@ -115,18 +146,46 @@ def _output_times(t_eval: Any, start: float, end: float) -> Floats | None:
     return times
 
 
-def validated(t_span: Any, y0: Any, alpha: Any, dt: Any, derivatives: Any, t_eval: Any) -> Problem:
+def validated(
+    fun: Any,
+    t_span: Any,
+    y0: Any,
+    alpha: Any,
+    args: Any,
+    derivatives: Any,
+    t_eval: Any,
+    jac: Any,
+    sparsity: Any,
+    is_adaptive: bool,
+) -> Problem:
     """Return the problem, or refuse it."""
-    start, end, steps = _time_grid(t_span, dt)
-    orders, values = _initial_values(y0, derivatives, alpha)
-    terms = np.arange(len(values))[:, None]
-    factorials = np.array([[float(math.factorial(k))] for k in range(len(values))])
-    taylor = np.where(terms < orders, values / factorials, 0)
-    is_complex = taylor.dtype.kind == "c"
-    times = _output_times(t_eval, start, end)
-    taylor = np.ascontiguousarray(taylor).view(float)
-    if times is None:
-        require_memory(
-            8 * (steps + 1) * (taylor.shape[1] + 1), f"without t_eval, a solution of {steps} steps"
+    function("fun", fun, "(t, y, *args)")
+    if not isinstance(args, tuple | list | np.ndarray | None):
+        raise TypeError(f"args must be a tuple, such as ({shown(args)},); got {shown(args)}")
+    start, end = _span(t_span)
+    first = finite("y0", as_clean(numeric_array("y0", y0)))
+    if first.ndim > 1 or not first.size:
+        raise ValueError(
+            f"y0 must be a number or a 1-d array of at least one, got shape {first.shape}; ravel a "
+            "field, and reshape it inside fun"
         )
-    return Problem(start, end, steps, np.repeat(orders, 1 + is_complex), taylor, is_complex, times)
+    orders, order_of = _orders(alpha, first.size)
+    if is_adaptive and max(orders) > HIGHEST_ADAPTIVE_ORDER:
+        raise ValueError(
+            f"alpha must be at most {HIGHEST_ADAPTIVE_ORDER} for the adaptive method, got "
+            f"{max(orders)}; pass dt for a fixed step, or write a chain of lower orders"
+        )
+    taylor = _taylor(first, derivatives, orders, order_of)
+    is_complex = taylor.dtype.kind == "c"
+    if is_complex:
+        taylor, order_of = np.ascontiguousarray(taylor).view(float), np.repeat(order_of, 2)
+    extra, times = () if args is None else tuple(args), _output_times(t_eval, start, end)
+    if jac is not None and not callable(jac):
+        jac = real_form(
+            checked_matrix("jac", jac, first.size, is_complex, must_be_finite=True), is_complex
+        )
+    if sparsity is not None:
+        sparsity = checked_matrix("jac_sparsity", sparsity, first.size, True, must_be_finite=False)
+    return Problem(
+        fun, extra, start, end, orders, order_of, taylor, is_complex, times, jac, sparsity
+    )

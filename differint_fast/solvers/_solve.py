@@ -1,33 +1,24 @@
-"""`solve_fde`: set a solve up, run it in short bursts, and report."""
+"""`solve_fde` and its result. Pickles name this module."""
 
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._engine.scaling import step_factor
-from .._inputs.scalars import one_of, shown
-from .._kernels.soe.stream import fold
-from .._runtime.memory import require_memory
-from . import _workspace as ws
-from ._drivers import Driver, compiled_driver, python_driver
-from ._explicit import explicit_step
-from ._history import RECTANGLE, TRAPEZOID, histories
-from ._implicit import implicit_step
+from .._inputs.scalars import DefaultFloat, one_of
+from ._adaptive.options import options_of
+from ._adaptive.solve import solve_adaptive
+from ._fixed.solve import EXPLICIT, IMPLICIT, solve_fixed
+from ._outcome import DONE, EVENT, message
+from ._output import Ending
 from ._problem import Problem, validated
+from ._solution import FdeSolution
 
-_METHODS = {
-    "pece": (explicit_step, (RECTANGLE, TRAPEZOID)),
-    "forward_euler": (explicit_step, (RECTANGLE,)),
-    "backward_euler": (implicit_step, (RECTANGLE,)),
-    "trapezoidal": (implicit_step, (TRAPEZOID,)),
-}
-_BURST_SECONDS = 0.05  # between checks for Ctrl-C
-_LONGEST_BURST = 1 << 16  # calls; `fun` may grow slower than it has been
+_METHODS = "radau", *EXPLICIT, *IMPLICIT
+_RTOL, _ATOL = DefaultFloat(1e-6), DefaultFloat(1e-9)
 
 
 @dataclass
@@ -39,79 +30,54 @@ class FdeResult:
     success: bool
     message: str
     nfev: int  # calls of `fun`, those for finite differences included
+    status: int = 0  # 0 at the end of t_span, 1 at a terminal event, -1 after a failure
+    sol: FdeSolution | None = None
+    t_events: list[NDArray[np.float64]] | None = None
+    y_events: list[NDArray[Any]] | None = None
+    njev: int = 0
+    nlu: int = 0
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        """Results of release 0.1 have the first five fields alone."""
+        vars(self).update({"status": 0 if saved["success"] else -1, **saved})
 
 
-def _workspace(problem: Problem, method: str, has_jac: bool) -> ws.Workspace:
-    stepper, rules = _METHODS[method]
-    size, first, positions = problem.orders.size, problem.taylor[0], problem.positions
-    keeps_all = problem.times is None
-    unknowns = size if stepper is implicit_step else 0
-    require_memory(8 * unknowns**2, f"the Jacobian of {size} equations")
-    layout, memory, tables, newest_weights = histories(problem, rules)
-    vectors = np.vstack((np.zeros((ws.TAYLOR, size)), problem.taylor))
-    vectors[[ws.ARGUMENT, ws.TRIAL, ws.ACCEPTED]] = first
-    vectors[ws.SCALE] = [step_factor(-order, problem.step) for order in problem.orders.tolist()]
-    vectors[ws.GAIN] = vectors[ws.SCALE] * newest_weights
-    results = np.empty((problem.steps + 1 if keeps_all else positions.size, size))
-    stored = 1 if keeps_all else np.count_nonzero(positions <= 0)
-    results[:stored] = first
-    counts, scalars = np.zeros(16, np.int64), np.zeros(8)
-    counts[[ws.STEPS, ws.STORED, ws.KEEPS_ALL]] = problem.steps, stored, keeps_all
-    counts[ws.FOLD] = fold.address
-    counts[[ws.TRAPEZOIDAL, ws.HAS_JAC]] = TRAPEZOID in rules, has_jac
-    scalars[[ws.TIME, ws.START, ws.END, ws.DT]] = (
-        problem.start,
-        problem.start,
-        problem.end,
-        problem.step,
+def _method_for(method: Any, dt: Any) -> str:
+    if method is None:
+        return "radau" if dt is None else "pece"
+    if one_of("method", method, _METHODS) == "radau" and dt is not None:
+        raise ValueError("method='radau' chooses its own steps: leave dt out, or pass max_step")
+    if method != "radau" and dt is None:
+        raise TypeError(f"method={method!r} takes fixed steps: pass dt, or leave method out")
+    return str(method)
+
+
+def _refuse_unused(method: str, **is_given: Any) -> None:
+    for name, given in is_given.items():
+        if given:
+            raise ValueError(
+                f"{name} cannot be honoured by the fixed-step method {method!r}: leave it out, or "
+                "leave out dt and method to get the adaptive one"
+            )
+
+
+def _result(problem: Problem, method: str, ending: Ending) -> FdeResult:
+    output, matrix, count = ending.output, ending.matrix, ending.output.count
+    times, states = output.times[:count], output.states[:count]
+    if count < output.times.size:  # free the spare room
+        times, states = times.copy(), states.copy()
+    status = {DONE: 0, EVENT: 1}.get(ending.status, -1)
+    return FdeResult(
+        t=times,
+        y=states.view(problem.dtype).T,
+        success=status >= 0,
+        message=message(ending.status, method, ending.time),
+        nfev=ending.system.evaluations,
+        status=status,
+        njev=0 if matrix is None else matrix.jacobian.evaluations,
+        nlu=0 if matrix is None else matrix.factorisations,
+        **ending.extras,
     )
-    matrix, pivots = np.empty((unknowns, unknowns)), np.empty(unknowns, np.int64)
-    return ws.Workspace(
-        counts, scalars, vectors, positions, results, layout, memory, tables, matrix, pivots
-    )
-
-
-@contextmanager
-def _progress_bar(wanted: bool, steps: int) -> Iterator[Callable[[int], object]]:
-    if not wanted:
-        yield lambda step: None
-        return
-    try:
-        from tqdm.auto import tqdm
-    except ImportError as error:
-        raise ImportError(
-            "progress=True needs tqdm: install it, or differint-fast's 'progress' extra"
-        ) from error
-    with tqdm(total=steps, unit="step") as bar:
-        yield lambda step: bar.update(step - bar.n)
-
-
-def _run(drive: Driver, wanted: int, w: ws.Workspace, report: Callable[[int], object]) -> int:
-    calls = 8
-    while wanted <= ws.WANTS_JAC:
-        began = time.perf_counter()
-        wanted = drive(wanted, calls)
-        fitting = calls * _BURST_SECONDS / (time.perf_counter() - began + 1e-9)
-        calls = max(1, min(int(fitting), 32 * calls, _LONGEST_BURST))
-        report(int(w.counts[ws.STEP]))
-    return wanted
-
-
-def _message(status: int, method: str, when: float) -> str:
-    if status == ws.DONE:
-        return "The solver reached the end of t_span."
-    if status == ws.NO_CONVERGENCE:
-        return (
-            f"Newton's method did not converge at t = {when:.9g}. Try a smaller dt, and "
-            "check jac if there is one; the solution may also blow up here."
-        )
-    problem = "grew unstably" if status == ws.UNSTABLE else "blew up, or fun was not finite,"
-    is_explicit = _METHODS[method][0] is explicit_step
-    remedy = (
-        ", or for a stiff problem an implicit method: 'backward_euler' or 'trapezoidal'"
-        * is_explicit
-    )
-    return f"The solution {problem} at t = {when:.9g}. Try a smaller dt{remedy}."
 
 
 def solve_fde(
@@ -120,87 +86,110 @@ def solve_fde(
     y0: ArrayLike,
     alpha: ArrayLike,
     *,
-    dt: float,
-    method: str = "pece",
+    dt: float | None = None,
+    method: str | None = None,
+    rtol: ArrayLike = _RTOL,
+    atol: ArrayLike = _ATOL,
     args: Sequence[Any] | None = (),
-    jac: Callable[..., Any] | None = None,
+    jac: Any = None,
+    jac_sparsity: Any = None,
     initial_derivatives: ArrayLike | None = None,
     t_eval: ArrayLike | None = None,
+    dense_output: bool = False,
+    max_step: float = math.inf,
+    breakpoints: ArrayLike = (),
+    events: Callable[..., Any] | Sequence[Callable[..., Any]] | None = None,
+    delays: ArrayLike = (),
+    history: Callable[[float], Any] | ArrayLike | None = None,
     progress: bool = False,
 ) -> FdeResult:
-    """Solve the Caputo system ``D**alpha y = fun(t, y)`` by product integration.
+    """Solve the Caputo system ``D**alpha y = fun(t, y)``, stiff or not, to a tolerance.
 
+    The default method is Radau collocation with 8 or 12 stages, which at order 1 is Radau IIA.
     Up to order 2, a step costs the same however many came before.
 
     Parameters
     ----------
     fun : callable
         ``fun(t, y, *args)`` returns one value for each equation. If it is ``@njit``, the whole
-        loop is compiled.
+        solve is compiled, and releases the GIL.
     t_span : (float, float)
         The start, which is the lower terminal, and the end.
     y0 : array_like
         The initial state: real or complex, a number or 1-d.
     alpha : float or array_like
-        One positive order, or one for each equation.
-    dt : float
-        The step. It is shortened until it divides `t_span`.
-    method : {"pece", "forward_euler", "backward_euler", "trapezoidal"}
-        The last two are implicit, for stiff problems.
+        One positive order, or one for each equation: up to 2, or with `dt`, up to 100.
+    dt : float, optional
+        A fixed step, with no error control. It is shortened until it divides `t_span`.
+    method : {"radau", "pece", "forward_euler", "backward_euler", "trapezoidal"}, optional
+        By default "radau" without `dt`, and "pece" with it. The last two are implicit.
+    rtol, atol : float or array_like
+        The error allowed is ``atol + rtol * abs(y)``: one of each, or one for each equation.
     args : tuple
-        Further arguments of `fun` and `jac`.
-    jac : callable, optional
-        ``jac(t, y, *args)[i, j]`` is the derivative of ``fun[i]`` by ``y[j]``. Implicit methods
-        use finite differences without it.
+        Further arguments of `fun`, `jac`, events and resets.
+    jac : callable, array_like or sparse matrix, optional
+        ``jac(t, y, *args)[i, j]`` is the derivative of ``fun[i]`` by ``y[j]``; or a constant.
+        Without it, finite differences are used.
+    jac_sparsity : array_like or sparse matrix, optional
+        Nonzero where the Jacobian can be, so that finite differences take few calls.
     initial_derivatives : array_like, optional
         ``[y'(t0), y''(t0), ...]``, each shaped like `y0`. Orders above 1 need
         ``ceil(alpha) - 1`` of them.
     t_eval : array_like, optional
-        Sorted times to store, interpolated linearly between steps. By default, every step.
+        Sorted times to store. By default, every step.
+    dense_output : bool
+        Also return ``sol``, the solution as a function of time.
+    max_step : float
+        The longest step, so that a brief pulse in `fun` is not missed.
+    breakpoints : array_like
+        Times at which `fun` jumps. Steps end there, and neither side sees the other's value.
+    events : callable or list of callables, optional
+        Times at which ``event(t, y, *args)`` is zero are found. As in ``solve_ivp``, an event may
+        have ``terminal`` and ``direction``. ``event.reset(t, y, *args)`` gives the state after it.
+    delays : array_like
+        Constant delays. With them the call is ``fun(t, y, lagged, *args)``, where ``lagged[k]``
+        is ``y(t - delays[k])``.
+    history : callable or array_like, optional
+        The state before the start: a function of ``t``, or a constant. By default, `y0`.
     progress : bool
         Show a tqdm bar.
 
     Returns
     -------
     result
-        With ``t``, ``y`` (a row for each equation), ``success``, ``message`` and ``nfev``.
-        After a failure, it holds the solution so far.
+        With ``t``, ``y`` (a row for each equation), ``success``, ``status``, ``message``, ``sol``,
+        ``t_events``, ``y_events``, ``nfev``, ``njev`` and ``nlu``, as from ``solve_ivp``. After a
+        failure, it holds the solution so far.
 
     Examples
     --------
-    >>> result = solve_fde(lambda t, y: -y, (0, 1), [1.0], 0.8, dt=1e-3)
-    >>> print(result.success, f"{result.y[0, -1]:.5f}")
-    True 0.38695
+    >>> result = solve_fde(lambda t, y: -y, (0, 1), [1.0], 0.5, rtol=1e-12, atol=1e-12)
+    >>> print(result.success, f"{result.y[0, -1]:.10f}")  # exp(1) * erfc(1)
+    True 0.4275835762
     """
-    stepper, _ = _METHODS[one_of("method", method, tuple(_METHODS))]
-    if not callable(fun):
-        raise TypeError(f"fun must be a function of (t, y, *args), got {shown(fun)}")
-    if jac is not None and not callable(jac):
-        raise TypeError(f"jac must be None or a function of (t, y, *args), got {shown(jac)}")
-    if not isinstance(args, tuple | list | np.ndarray | None):
-        raise TypeError(f"args must be a tuple, such as ({shown(args)},); got {shown(args)}")
-    problem = validated(t_span, y0, alpha, dt, initial_derivatives, t_eval)
-    jac = jac if stepper is implicit_step else None
-    w = _workspace(problem, method, jac is not None)
-    dtype = np.dtype(complex if problem.is_complex else float)
-    system = stepper, w, dtype, fun, jac, () if args is None else tuple(args)
-
-    # A blow-up is reported in the result, not by warnings from inside `fun`.
-    quiet = {name: "ignore" for name in ("over", "invalid") if np.geterr()[name] == "warn"}  # type: ignore[literal-required]
-    with _progress_bar(progress, problem.steps) as report, np.errstate(**quiet):  # type: ignore[arg-type]
-        status = ws.WANTS_FUN
-        if method == "backward_euler":  # it has no use for `fun` at the start
-            status, w.counts[ws.EVALUATIONS] = stepper(w), 0
-        in_python = python_driver(*system)
-        status = in_python(status, 1)  # the first value gets the full checks, even from @njit
-        status = _run(compiled_driver(*system) or in_python, status, w, report)
-
-    stored = int(w.counts[ws.STORED])
-    times = (
-        np.linspace(problem.start, problem.end, problem.steps + 1)
-        if problem.times is None
-        else problem.times
+    method = _method_for(method, dt)
+    problem = validated(
+        fun, t_span, y0, alpha, args, initial_derivatives, t_eval, jac, jac_sparsity, dt is None
     )
-    message = _message(status, method, w.scalars[ws.TIME])
-    y = w.results[:stored].view(dtype).T
-    return FdeResult(times[:stored], y, status == ws.DONE, message, int(w.counts[ws.EVALUATIONS]))
+    if method == "radau":
+        options = options_of(
+            problem, rtol, atol, max_step, breakpoints, events, delays, history, dense_output
+        )
+        return _result(problem, method, solve_adaptive(problem, options, progress))
+    _refuse_unused(
+        method,
+        rtol=rtol is not _RTOL,
+        atol=atol is not _ATOL,
+        jac_sparsity=jac_sparsity is not None and method in EXPLICIT,
+        dense_output=dense_output,
+        max_step=max_step != math.inf,
+        breakpoints=_is_given(breakpoints),
+        events=callable(events) or _is_given(events),
+        delays=_is_given(delays),
+        history=history is not None,
+    )
+    return _result(problem, method, solve_fixed(problem, method, dt, progress))
+
+
+def _is_given(values: Any) -> bool:
+    return values is not None and (len(values) if type(values) is tuple else np.size(values)) > 0

@@ -313,3 +313,8 @@ def test_bad_arguments(options, match):
         solve_fde(
             **{"fun": decay, "t_span": (0, 1), "y0": [1, 2], "alpha": 0.5, "dt": 0.1, **options}
         )
+
+
+def test_the_trapezoidal_rule_overshoots_as_the_docs_warn():
+    result = solve_fde(lambda t, v: 1e4 * (1 - v), (0, 1), 0, 0.5, dt=1e-3, method="trapezoidal")
+    assert (result.success, round(result.y[0, 1], 2)) == (True, 1.49)

@@ -1,0 +1,1 @@
+"""Radau collocation with error control, and a past held as exponentials."""

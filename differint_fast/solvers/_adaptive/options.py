@@ -1,0 +1,139 @@
+"""The arguments that only the adaptive method has, validated."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._inputs.arrays import as_clean, numeric_array, real_array
+from ..._inputs.scalars import integer, positive_number, real_number, shown
+from ..._runtime.signatures import Floats
+from .._problem import Function, Problem, finite, function
+from .._values import checked_value
+
+EVENT_NAME, RESET_NAME = "events[{}]", "events[{}].reset"
+_NOTHING = np.zeros(0)
+
+
+class Event(NamedTuple):
+    function: Function
+    direction: float
+    limit: int  # the occurrence that is terminal, or 0
+    reset: Function | None
+
+
+class Options(NamedTuple):
+    rtol: Floats  # for each real equation
+    atol: Floats
+    least_rtol: float
+    max_step: float
+    breakpoints: Floats  # sorted
+    events: list[Event]
+    delays: Floats
+    history: Any  # a function, or a value for each real equation
+    dense_output: bool
+
+
+def _tolerances(name: str, value: Any, problem: Problem, may_be_zero: bool) -> tuple[Floats, float]:
+    if isinstance(value, float):
+        least = most = value
+        each = np.empty(problem.size)
+        each.fill(value)
+    else:
+        given = real_array(name, value)
+        if given.shape not in ((), (1,), (problem.equations,)):
+            raise ValueError(
+                f"{name} must be one number, or one for each of the {problem.equations} equations; "
+                f"got shape {given.shape}"
+            )
+        each, least, most = np.repeat(given, problem.size // given.size), given.min(), given.max()
+    if not (least >= 0 if may_be_zero else least > 0) or not most < math.inf:
+        raise ValueError(
+            f"{name} must be finite and {'at least 0' if may_be_zero else 'positive'}, got "
+            f"{shown(value)}"
+        )
+    return each, float(least)
+
+
+def _times(name: str, value: Any) -> Floats:
+    if value is None or (type(value) is tuple and not value):
+        return _NOTHING
+    times = finite(name, np.array(real_array(name, value), ndmin=1))
+    if times.ndim > 1:
+        raise ValueError(f"{name} must be a number or 1-d, got shape {times.shape}")
+    return times
+
+
+def _event(name: str, given: Any) -> Event:
+    function(name, given, "(t, y, *args)")
+    terminal, reset = getattr(given, "terminal", None) or 0, getattr(given, "reset", None)
+    limit = integer(
+        f"{name}.terminal", int(terminal) if isinstance(terminal, bool | np.bool_) else terminal, 0
+    )
+    direction = real_number(f"{name}.direction", getattr(given, "direction", 0))
+    if reset is not None:
+        function(f"{name}.reset", reset, "(t, y, *args)")
+    return Event(given, float(np.sign(direction)), limit, reset)
+
+
+def _history(given: Any, problem: Problem) -> Any:
+    if callable(given):
+        return given
+    if given is None:
+        return problem.taylor[0]
+    value = as_clean(numeric_array("history", given))
+    value = np.full(problem.equations, value) if value.ndim == 0 else value
+    state = finite(
+        "history", checked_value("history", value, (problem.equations,), problem.is_complex)
+    )
+    return np.array(state, problem.dtype).view(float)
+
+
+def options_of(
+    problem: Problem,
+    rtol: Any,
+    atol: Any,
+    max_step: Any,
+    breakpoints: Any,
+    events: Any,
+    delays: Any,
+    history: Any,
+    dense_output: Any,
+) -> Options:
+    span = problem.end - problem.start
+    if not (isinstance(max_step, float) and max_step == math.inf):
+        max_step = positive_number("max_step", max_step)
+        if max_step < 1e-15 * max(abs(problem.start), abs(problem.end)):
+            raise ValueError(f"max_step must be large enough to advance t, got {max_step}")
+    if not 1e-200 < span < 1e200:
+        raise ValueError(
+            f"t_span must have a length between 1e-200 and 1e200, got {span}; rescale time"
+        )
+    lengths = _times("delays", delays)
+    if lengths.size and lengths.min() <= 0:
+        raise ValueError(
+            f"delays must be positive, got {shown(delays)}; for no delay, use y itself"
+        )
+    if history is not None and not lengths.size:
+        raise ValueError(
+            "history is the state before the start, which only delays read; pass delays too"
+        )
+    if events is None or callable(events):
+        events = [] if events is None else [events]
+    if not isinstance(events, list | tuple):
+        raise TypeError(f"events must be a function or a list of them, got {shown(events)}")
+    points, (relative, least) = (
+        _times("breakpoints", breakpoints),
+        _tolerances("rtol", rtol, problem, False),
+    )
+    return Options(
+        rtol=relative,
+        atol=_tolerances("atol", atol, problem, True)[0],
+        least_rtol=least,
+        max_step=min(max_step, span),
+        breakpoints=np.unique(points) if points.size else points,
+        events=[_event(EVENT_NAME.format(k), event) for k, event in enumerate(events)],
+        delays=lengths,
+        history=_history(history, problem) if lengths.size else None,
+        dense_output=bool(dense_output),
+    )

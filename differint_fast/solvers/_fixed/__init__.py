@@ -1,0 +1,1 @@
+"""Product integration on a uniform grid."""

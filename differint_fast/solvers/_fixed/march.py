@@ -1,0 +1,148 @@
+"""Moving along the time grid: what the explicit and the implicit methods share."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._engine.scaling import step_factor
+from ..._inputs.scalars import positive_number
+from ..._runtime.jit import inline
+from ..._runtime.memory import require_memory
+from ..._runtime.records import Record, record
+from ..._runtime.signatures import Buffer, Floats, Matrix
+from .._outcome import DONE
+from .._output import Output, output_of
+from .._problem import Problem
+from .._system import System, evaluate
+
+MOST_STEPS = 2**53
+
+
+@record
+class March(Record):
+    system: System
+    output: Output
+    positions: Buffer  # of the output's times, in steps, unless it keeps all
+    start: float
+    end: float
+    dt: float
+    steps: int
+    step: int
+    time: float
+    status: int
+    taylor: Matrix
+    scale: Buffer  # dt**alpha
+    trial: Buffer  # the state at this step, so far
+    accepted: Buffer  # and at the last
+    value: Buffer  # a view of the system's first values
+    slope: Buffer  # the value of `fun` that goes with the trial
+
+
+def step_count(problem: Problem, dt: Any) -> int:
+    """Return the fewest equal steps of at most `dt`."""
+    start, end, dt = problem.start, problem.end, positive_number("dt", dt)
+    ratio, rounding = (end - start) / dt, math.ulp(max(abs(start), abs(end))) / dt
+    if ratio > MOST_STEPS or rounding > 1:
+        raise ValueError(
+            f"dt must be large enough to advance t across t_span={start, end}, got {dt}: "
+            f"{ratio:.3g} steps"
+        )
+    # A dt that divides the span but for rounding must not gain a step.
+    slack = min(0.25, 2 * rounding + 1e-15 * ratio)
+    return max(1, math.ceil(ratio - slack))
+
+
+def _positions(problem: Problem, times: Floats, steps: int, dt: float) -> Floats:
+    """Return times in steps; one within rounding of a grid point is on it."""
+    positions = (times - problem.start) / dt
+    nearest = np.rint(positions)
+    rounding = 4 * math.ulp(max(abs(problem.start), abs(problem.end))) / dt
+    return np.minimum(np.where(abs(positions - nearest) <= rounding, nearest, positions), steps)
+
+
+def march_of(problem: Problem, system: System, steps: int) -> March:
+    dt = (problem.end - problem.start) / steps
+    if problem.times is None:
+        require_memory(
+            8 * (steps + 1) * (problem.size + 1), "without t_eval, a solution of {} steps", steps
+        )
+        positions, output = np.empty(0), output_of(problem, np.empty(steps + 1), 1, keeps_all=True)
+        output.times[0] = problem.start
+    else:
+        positions = _positions(problem, problem.times, steps, dt)
+        output = output_of(
+            problem, problem.times, int(np.count_nonzero(positions <= 0)), keeps_all=False
+        )
+    return March(
+        system=system,
+        output=output,
+        positions=positions,
+        start=problem.start,
+        end=problem.end,
+        dt=dt,
+        steps=steps,
+        time=problem.start,
+        taylor=problem.taylor,
+        scale=np.array([step_factor(-order, dt) for order in problem.orders])[problem.order_of],
+        trial=problem.taylor[0].copy(),
+        accepted=problem.taylor[0].copy(),
+        value=system.values[0],
+        slope=np.zeros(problem.size),
+    )
+
+
+@inline
+def largest(values: Floats) -> float:
+    """Return the greatest magnitude, or infinity if any value is not finite."""
+    result = 0.0
+    for i in range(values.size):
+        if not abs(values[i]) <= result:
+            result = abs(values[i]) if values[i] == values[i] else math.inf
+    return result
+
+
+@inline
+def next_step(march: March) -> None:
+    march.step += 1
+    march.time = march.end if march.step == march.steps else march.step * march.dt + march.start
+    march.system.position = march.step
+
+
+@inline
+def initial_part(march: March, equation: int) -> float:
+    """Return the Taylor polynomial of the initial values at the current step."""
+    elapsed, total, taylor = march.step * march.dt, 0.0, march.taylor
+    for term in range(len(taylor) - 1, -1, -1):
+        total = total * elapsed + taylor[term, equation]
+    return total
+
+
+@inline
+def evaluate_trial(march: March) -> None:
+    """Put `fun` at the trial state in `value`."""
+    system, trial = march.system, march.trial
+    system.times[0], states = march.time, system.states
+    for i in range(trial.size):
+        states[0, i] = trial[i]
+    evaluate(system, 1)
+
+
+@inline
+def accept(march: March) -> None:
+    """Take the trial as this step's solution, and store the outputs up to it."""
+    output, trial, accepted = march.output, march.trial, march.accepted
+    states = output.states
+    while output.count < len(states):
+        back = march.step - (output.count if output.keeps_all else march.positions[output.count])
+        if back < 0:
+            break
+        for i in range(trial.size):
+            states[output.count, i] = (1 - back) * trial[i] + back * accepted[i]
+        if output.keeps_all:
+            output.times[output.count] = march.time
+        output.count += 1
+    for i in range(trial.size):
+        accepted[i] = trial[i]
+    if march.step == march.steps:
+        march.status = DONE

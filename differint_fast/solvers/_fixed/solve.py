@@ -1,0 +1,62 @@
+"""Setting up a fixed-step solve, and running it."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._runtime.signatures import Floats
+from ..._schemes.rectangle import Rectangle
+from ..._schemes.riemann_liouville import RiemannLiouville
+from .._matrix import newton_matrix
+from .._output import Ending
+from .._problem import Problem
+from .._progress import progress_bar
+from .._system import equation_functions, system_of
+from .explicit import Explicit, march_explicitly
+from .history import History, history_of
+from .implicit import Implicit, march_implicitly
+from .march import March, march_of, step_count
+
+EXPLICIT, IMPLICIT = ("pece", "forward_euler"), ("backward_euler", "trapezoidal")
+_ONE = np.ones((1, 1))
+
+
+def _gains(march: March, history: History) -> Floats:
+    return march.scale * history.newest_weights[history.order_of]
+
+
+def _explicit(problem: Problem, march: March, corrects: bool) -> Explicit:
+    rectangle = history_of(Rectangle, problem, march.steps)
+    trapezoid = history_of(RiemannLiouville, problem, march.steps) if corrects else rectangle
+    return Explicit(
+        march=march,
+        rectangle=rectangle,
+        trapezoid=trapezoid,
+        corrects=corrects,
+        gain=_gains(march, trapezoid),
+        correction=np.zeros(problem.size),
+    )
+
+
+def _implicit(problem: Problem, march: March, is_trapezoidal: bool) -> Implicit:
+    history = history_of(RiemannLiouville if is_trapezoidal else Rectangle, problem, march.steps)
+    integrals = np.ones((len(problem.orders), 1, 1))
+    matrix = newton_matrix(problem, march.system, integrals, _gains(march, history), _ONE)
+    known, update = np.zeros(problem.size), matrix.update.reshape(-1)
+    return Implicit(march=march, history=history, matrix=matrix, known=known, update=update)
+
+
+def solve_fixed(problem: Problem, method: str, dt: Any, progress: bool) -> Ending:
+    steps = step_count(problem, dt)
+    functions = equation_functions(problem, with_jac=method in IMPLICIT)
+    march = march_of(problem, system_of(functions, problem.size, batch=1), steps)
+    state: Any
+    if method in IMPLICIT:
+        loop, state = march_implicitly, _implicit(problem, march, method == "trapezoidal")
+    else:
+        loop, state = march_explicitly, _explicit(problem, march, method == "pece")
+    with progress_bar(progress, steps, "step") as report:
+        march.system.run(loop.kernel, state, report)
+    return Ending(
+        march.status, march.time, march.output, march.system, getattr(state, "matrix", None), {}
+    )

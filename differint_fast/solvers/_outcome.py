@@ -1,0 +1,40 @@
+"""How a solve ends, and what it tells the user."""
+
+RUNNING, DONE, EVENT, NOT_FINITE, UNSTABLE, NO_CONVERGENCE = range(6)
+STEP_TOO_SMALL, TOO_ROUGH, TOO_STRICT, COARSE_TIME, PILE_UP, BAD_EVENT = range(6, 12)
+
+_MESSAGES = {
+    DONE: "The solver reached the end of t_span.",
+    EVENT: "A terminal event occurred at {when}.",
+    NOT_FINITE: "The solution blew up, or fun was not finite, at {when}. {remedy}.",
+    UNSTABLE: "The solution grew unstably at {when}. {remedy}.",
+    NO_CONVERGENCE: "Newton's method did not converge at {when}. {remedy}, and check jac if there "
+    "is one; the solution may also blow up here.",
+    STEP_TOO_SMALL: "The step became too small at {when}: the solution blew up, or fun is not "
+    "smooth there. End t_span sooner, mark jumps with breakpoints or events, or loosen rtol and "
+    "atol.",
+    TOO_ROUGH: "The tolerance cannot be met at {when}: fun is noisy, or keeps switching. Loosen "
+    "rtol and atol, mark jumps with breakpoints, or pass dt for a fixed step.",
+    TOO_STRICT: "The tolerance cannot be met at {when}: it is finer than floats allow. Raise rtol "
+    "to 1e-13 or more, or raise atol.",
+    COARSE_TIME: "The tolerance cannot be met at {when}: fun changes too much from one float of "
+    "t to the next. Shift time so that t_span starts at 0, or loosen rtol and atol.",
+    PILE_UP: "Events pile up at {when}. Make the reset move the state clear of its event, or make "
+    "the event terminal.",
+    BAD_EVENT: "An event function or a reset was not finite at {when}. Check it for that state.",
+}
+_REMEDIES = {
+    "radau": "Check fun there, or end t_span sooner",
+    **dict.fromkeys(("backward_euler", "trapezoidal"), "Try a smaller dt"),
+    **dict.fromkeys(
+        ("pece", "forward_euler"),
+        "Try a smaller dt, or for a stiff problem an implicit method: 'backward_euler' or "
+        "'trapezoidal'",
+    ),
+}
+
+
+def message(status: int, method: str, time: float) -> str:
+    if status == DONE:
+        return _MESSAGES[DONE]
+    return _MESSAGES[status].format(when=f"t = {time:.9g}", remedy=_REMEDIES[method])
