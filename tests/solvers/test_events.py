@@ -1,0 +1,151 @@
+"""Events and resets."""
+
+import math
+
+import numba
+import numpy as np
+import pytest
+from equations import G, excess
+from scipy.integrate import solve_ivp
+from support import assert_close, assert_within
+
+from differint_fast import solve_fde
+
+
+def event(function, **attributes):
+    vars(function).update(attributes)
+    return function
+
+
+def spike_times(alpha, count, current=2.0, start=0.2, peak=1.0, rest=-0.5):
+    return (G(1 + alpha) * (peak - start + np.arange(count) * (peak - rest)) / current) ** (
+        1 / alpha
+    )
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-7, 1e-12])
+@pytest.mark.parametrize("alpha", [0.3, 0.7, 1, 1.6])
+def test_resets_keep_the_memory(alpha, rtol):
+    spike = event(lambda t, y, current: y[0] - 1, direction=1, reset=lambda t, y, current: -0.5)
+    expected = spike_times(alpha, 12)
+    end, options = 1.02 * expected[-1], {"rtol": rtol, "atol": rtol, "initial_derivatives": [0]}
+    result = solve_fde(
+        lambda t, y, current: current,
+        (0, end),
+        0.2,
+        alpha,
+        events=spike,
+        args=(2.0,),
+        dense_output=True,
+        **options,
+    )
+    assert result.status == 0
+    assert_within(result.t_events[0], expected, 10 * rtol * expected)
+    assert_within(result.y_events[0], np.ones((12, 1)), 20 * rtol)
+    assert (np.diff(result.t) > 0).all()
+    for t, y in (
+        (result.t, result.y),
+        (np.linspace(0, end, 99), result.sol(np.linspace(0, end, 99))),
+    ):
+        exact = 0.2 + 2 * t**alpha / G(1 + alpha) - 1.5 * result.t_events[0].searchsorted(t)
+        assert excess(y, exact, rtol, rtol) < 10
+
+
+def test_a_leaky_neuron_is_a_sum_of_relaxations():
+    from differint_fast import mittag_leffler
+
+    spike = event(lambda t, y: y[0] - 1, reset=lambda t, y: 0 * y)
+    result = solve_fde(lambda t, y: 3 - y, (0, 4), 0, 0.6, events=spike, rtol=1e-10, atol=1e-10)
+    exact = 3 - 3 * mittag_leffler(-(result.t**0.6), 0.6)
+    for time in result.t_events[0]:
+        exact -= (result.t > time) * mittag_leffler(-(np.maximum(result.t - time, 0) ** 0.6), 0.6)
+    assert result.t_events[0].size == 5
+    assert excess(result.y, exact, 1e-10, 1e-10) < 10
+
+
+def test_jitted_events_and_resets_stay_compiled(monkeypatch):
+    monkeypatch.setattr("differint_fast.solvers._system.System.value_of", None)
+    reset = numba.njit(lambda t, y, current: np.array([-0.5]))
+    spike = event(numba.njit(lambda t, y, current: y[0] - 1), reset=reset, terminal=400)
+    result = solve_fde(
+        numba.njit(lambda t, y, current: current), (0, 1e5), 0.2, 0.9, events=spike, args=(2.0,)
+    )
+    assert (result.status, result.t[-1]) == (1, result.t_events[0][-1])
+    assert_within(result.t_events[0], spike_times(0.9, 400), 1e-5 * spike_times(0.9, 400))
+
+
+@pytest.mark.parametrize("t_eval", [None, np.linspace(0, 30, 31)])
+@pytest.mark.parametrize("terminal", [False, True, 3])
+def test_events_mean_what_they_do_in_solve_ivp(terminal, t_eval):
+    events = [
+        event(lambda t, y: y[0]),
+        event(lambda t, y: y[0], direction=-1),
+        event(lambda t, y: y[1] - 0.5, direction=2, terminal=terminal),
+        event(lambda t, y: 1.0),
+        event(lambda t, y: t - 5.23),
+    ]
+    arguments = {"events": events, "rtol": 1e-11, "atol": 1e-11, "t_eval": t_eval}
+    ours = solve_fde(lambda t, y: [y[1], -y[0]], (0, 30), [0, 1], 1, **arguments)
+    theirs = solve_ivp(lambda t, y: [y[1], -y[0]], (0, 30), [0, 1], "DOP853", **arguments)
+    assert (ours.status, ours.success) == (theirs.status, True)
+    assert ours.t[-1] == pytest.approx(theirs.t[-1], abs=1e-9)
+    for k in range(len(events)):
+        assert_within(ours.t_events[k], theirs.t_events[k], 1e-9)
+        assert_within(ours.y_events[k], theirs.y_events[k].reshape(-1, 2), 1e-9)
+
+
+def test_a_timed_dose_and_twin_neurons():
+    dose = event(lambda t, y: math.sin(math.pi * (t + 0.5)), reset=lambda t, y: y + 1)
+    result = solve_fde(lambda t, y: 0 * y, (0, 4), 0, 0.5, events=dose, max_step=0.5)
+    assert_close(result.t_events[0], [0.5, 1.5, 2.5, 3.5])
+    assert result.y[0, -1] == 4
+    twins = [
+        event(
+            lambda t, y, i=i: y[i] - 1, reset=lambda t, y, i=i: np.where(np.arange(2) == i, -0.5, y)
+        )
+        for i in range(2)
+    ]
+    result = solve_fde(
+        lambda t, y: [2.0, 2.0], (0, 1.01 * spike_times(0.7, 9)[-1]), [0.2, 0.2], 0.7, events=twins
+    )
+    for times in result.t_events:
+        assert_close(times, spike_times(0.7, 9), 1e-5)
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-10])
+@pytest.mark.parametrize("direction", [0, -1])
+@pytest.mark.parametrize("bounce", [0.1, 0.5, 0.9])
+def test_bounces_that_pile_up(bounce, direction, rtol):
+    floor = event(lambda t, y: y[0], direction=direction, reset=lambda t, y: [y[0], -bounce * y[1]])
+    result = solve_fde(lambda t, y: [y[1], -2.0], (0, 30), [1, 0], 1, events=floor, rtol=rtol)
+    assert not result.success
+    assert "pile up" in result.message
+    assert result.t[-1] == pytest.approx((1 + bounce) / (1 - bounce), abs=1e-3)
+
+
+@pytest.mark.parametrize("gap", [0, 1e-16, 1e-13, 1e-10])
+@pytest.mark.parametrize("alpha", [0.6, 1])
+def test_a_reset_that_does_not_clear_its_event(alpha, gap):
+    spike = event(lambda t, y: y[0] - 1, reset=lambda t, y: 1 - gap)
+    result = solve_fde(lambda t, y: 2.0, (0, 5), 0.2, alpha, events=spike)
+    assert "pile up" in result.message
+    assert result.t[-1] == pytest.approx(spike_times(alpha, 1)[0], rel=1e-5)
+
+
+def test_bad_events():
+    for bad in event(lambda t, y: np.nan), event(lambda t, y: t - 0.5, reset=lambda t, y: np.inf):
+        result = solve_fde(lambda t, y: -y, (0, 1), 1, 0.5, events=bad)
+        assert (result.status, np.isfinite(result.y).all()) == (-1, True)
+        assert "event function or a reset" in result.message
+    for attributes in (
+        {"terminal": -1},
+        {"direction": "up"},
+        {"reset": 0},
+        {"reset": lambda t, y: [1, 2]},
+    ):
+        with pytest.raises(
+            (TypeError, ValueError), match=rf"events\[0\]\.{next(iter(attributes))} must"
+        ):
+            solve_fde(
+                lambda t, y: -y, (0, 1), 1, 0.5, events=event(lambda t, y: t - 0.5, **attributes)
+            )
