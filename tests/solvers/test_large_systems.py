@@ -1,0 +1,154 @@
+"""Sparse, banded and large dense Jacobians."""
+
+import sys
+
+import numpy as np
+import pytest
+import scipy.sparse as sparse
+from equations import excess
+from support import assert_close, noise
+
+from differint_fast import mittag_leffler, solve_fde
+
+
+def heat(n):
+    """Return the second difference, its slowest mode and that mode's rate."""
+    matrix = sparse.diags([1.0, -2.0, 1.0], [-1, 0, 1], (n, n), "csr") * (n + 1) ** 2
+    mode = np.sin(np.pi * np.arange(1, n + 1) / (n + 1))
+    return matrix, mode, (2 * (n + 1) * np.sin(np.pi / (2 * (n + 1)))) ** 2
+
+
+def forms_of(matrix):
+    return {
+        "constant": {"jac": matrix},
+        "function": {"jac": lambda t, y: sparse.coo_array(matrix)},
+        "dense": {"jac": matrix.toarray()},
+        "sparsity": {"jac_sparsity": matrix},
+        "dense sparsity": {"jac_sparsity": matrix.toarray() != 0},
+        "nothing": {},
+    }
+
+
+FORMS = list(forms_of(sparse.eye(1)))
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    ("n", "alpha", "rtol"), [(5, 0.7, 1e-9), (40, 0.3, 1e-11), (300, 0.7, 1e-6), (300, 1.5, 1e-8)]
+)
+def test_the_heat_equation(n, alpha, rtol, form):
+    matrix, mode, rate = heat(n)
+    options = {
+        "rtol": rtol,
+        "atol": rtol,
+        "initial_derivatives": [0 * mode],
+        **forms_of(matrix)[form],
+    }
+    result = solve_fde(lambda t, u: matrix @ u, (0, 1), mode, alpha, **options)
+    assert result.t[-1] == 1
+    assert (
+        excess(result.y, np.outer(mode, mittag_leffler(-rate * result.t**alpha, alpha)), rtol, rtol)
+        < 10
+    )
+    assert form == "nothing" or result.nfev < 80 * result.t.size
+
+
+@pytest.mark.parametrize("name", ["plane", "shuffled", "wide band", "complex"])
+def test_other_structures(name):
+    matrix, mode, rate = heat(25 if name == "plane" else 150)
+    if name == "plane":
+        matrix, mode, rate = sparse.kronsum(matrix, matrix, "csr"), np.kron(mode, mode), 2 * rate
+    elif name == "shuffled":
+        order = np.random.default_rng(0).permutation(150)
+        matrix, mode = matrix[order][:, order], mode[order]
+    elif name == "wide band":
+        matrix, rate = -1e-3 * matrix @ matrix, 1e-3 * rate**2
+    else:
+        matrix, mode, rate = (1 + 1j) * matrix, mode + 0j, (1 + 1j) * rate
+    for options in ({"jac": matrix}, {"jac_sparsity": matrix}):
+        result = solve_fde(lambda t, u: matrix @ u, (0, 1), mode, 0.8, **options)
+        assert result.success
+        assert (
+            excess(result.y, np.outer(mode, mittag_leffler(-rate * result.t**0.8, 0.8)), 1e-6, 1e-9)
+            < 10
+        )
+
+
+@pytest.mark.parametrize("form", ["constant", "sparsity", "nothing"])
+@pytest.mark.parametrize("n", [10, 100])
+def test_mixed_orders_that_are_coupled(n, form):
+    """The solution is mode * (1 + t**2), whatever the order of each equation."""
+    from scipy.special import gamma
+
+    (matrix, mode, rate), orders = heat(2 * n), np.tile([0.4, 0.9], n)
+
+    def fun(t, u):
+        return matrix @ u + mode * (2 * t ** (2 - orders) / gamma(3 - orders) + rate * (1 + t * t))
+
+    result = solve_fde(fun, (0, 1), mode, orders, **forms_of(matrix)[form])
+    assert result.success
+    assert excess(result.y, np.outer(mode, 1 + result.t**2), 1e-6, 1e-9) < 10
+    for method in ("backward_euler", "trapezoidal"):
+        result = solve_fde(
+            fun, (0, 1), mode, orders, dt=0.01, method=method, **forms_of(matrix)[form]
+        )
+        assert_close(result.y[:, -1], 2 * mode, 5e-3 if "euler" in method else 1e-4)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("method", ["backward_euler", "trapezoidal"])
+def test_fixed_steps_follow_the_scalar_equation(method, form):
+    matrix, mode, rate = heat(200)
+    options = {"dt": 0.01, "method": method}
+    result = solve_fde(
+        lambda t, u: matrix @ u, (0, 1), mode, 0.7, **options, **forms_of(matrix)[form]
+    )
+    assert_close(
+        result.y,
+        np.outer(mode, solve_fde(lambda t, y: -rate * y, (0, 1), 1, 0.7, **options).y),
+        1e-11,
+    )
+    assert result.nlu < 5
+
+
+@pytest.mark.parametrize("options", [{}, {"dt": 0.01}])
+def test_many_equations_on_threads_need_no_matrix(options):
+    rates, orders = np.tile([0.5, 1, 2], 20_000), np.repeat([0.6, 0.9], 30_000)
+    if options:
+        rates, orders = rates[::10], orders[::10]
+    result = solve_fde(
+        lambda t, y: -rates * y, (0, 1), np.ones(rates.size), orders, t_eval=[1], **options
+    )
+    assert (result.njev, result.nlu) == (0, 0)
+    for alpha in (0.6, 0.9):
+        expected = mittag_leffler(-rates[orders == alpha], alpha)
+        assert_close(result.y[orders == alpha, 0], expected, 1e-3 if options else 1e-6)
+
+
+@pytest.mark.parametrize("has_scipy", [True, False])
+def test_a_full_matrix(has_scipy, monkeypatch):
+    if not has_scipy:
+        monkeypatch.setitem(sys.modules, "scipy", None)
+    basis, rates = np.linalg.qr(noise(110, 110))[0], np.geomspace(1, 1e5, 110)
+    matrix = basis * -rates @ basis.T
+    result = solve_fde(lambda t, y: matrix @ y, (0, 1), basis.sum(1), 0.7, atol=1e-6)
+    assert (
+        excess(result.y, basis @ mittag_leffler(-np.outer(rates, result.t**0.7), 0.7), 1e-6, 1e-6)
+        < 10
+    )
+    fixed = solve_fde(
+        lambda t, y: matrix @ y, (0, 1), basis.sum(1), 0.7, dt=1e-3, method="backward_euler"
+    )
+    assert_close(fixed.y[:, -1], result.y[:, -1], 1e-2)
+
+
+def test_a_nonlinear_reaction_with_diffusion():
+    matrix, mode, _ = heat(400)
+    arguments = lambda t, u: 1e-2 * (matrix @ u) + 20 * u * (1 - u * u), (0, 2), mode**8 - 0.1, 0.8
+    coarse = solve_fde(*arguments, jac_sparsity=matrix, rtol=1e-5, atol=1e-5, t_eval=[0.1, 2])
+
+    def jac(t, u):
+        return 1e-2 * matrix + sparse.diags(20 - 60 * u * u)
+
+    fine = solve_fde(*arguments, jac=jac, rtol=1e-10, atol=1e-10, t_eval=[0.1, 2])
+    assert excess(coarse.y, fine.y, 1e-5, 1e-5) < 10
