@@ -9,7 +9,7 @@ from pathlib import Path
 
 from differint_fast._simd.codegen import LANES
 
-from .plots import plot_accuracy, plot_sizes
+from .plots import plot_accuracy, plot_sizes, plot_work_precision
 from .records import load
 from .tables import tables
 
@@ -52,6 +52,7 @@ def main() -> None:
         page.write_text(text, "utf-8")
         plot_sizes(records, DOCS / "images" / "time_per_sample.png")
         plot_accuracy(records, DOCS / "images" / "error_against_time.png")
+        plot_work_precision(records, DOCS / "images" / "work_precision.png")
 
 
 if __name__ == "__main__":

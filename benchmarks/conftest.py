@@ -65,3 +65,19 @@ def measure(benchmark: Any) -> Callable[..., Any]:
         return figures
 
     return run
+
+
+def _best_time(call: Call) -> float:
+    second = min(_timed(call), _timed(call))
+    return second if second > 0.1 else min(_timed(call, _repeats(second)) for _ in range(3))
+
+
+@pytest.fixture
+def best_time() -> Callable[[Call], float]:
+    return _best_time
+
+
+@pytest.fixture
+def fastest() -> Callable[[dict[str, Call]], dict[str, Call]]:
+    """Keep only the fastest of some rivals."""
+    return lambda rivals: dict([min(rivals.items(), key=lambda item: _best_time(item[1]))])

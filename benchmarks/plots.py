@@ -78,3 +78,29 @@ def plot_accuracy(records: list[Record], path: Path) -> None:
     axes.grid(alpha=0.25)
     axes.legend()
     figure.savefig(path, dpi=90)
+
+
+def plot_work_precision(records: list[Record], path: Path) -> None:
+    runs = of_kind(records, "precision")
+    figure = Figure(figsize=(13, 4.8), layout="constrained")
+    methods = list(dict.fromkeys(method for run in runs for method, _, _ in run["points"]))
+    panels = figure.subplots(1, len(runs), sharex=True, sharey=True)
+    for axes, run in zip(panels, runs, strict=True):
+        for colour, method in enumerate(methods):
+            points = [point[1:] for point in run["points"] if point[0] == method]
+            style = "s--" if "pycaputo" in method else "o-"
+            if points:
+                axes.loglog(
+                    *zip(*points, strict=True),
+                    style,
+                    color=f"C{colour}",
+                    markersize=4,
+                    label=method,
+                )
+        axes.set(title=run["case"], xlabel="seconds for the whole call")
+        axes.grid(alpha=0.25)
+    panels[0].set_ylabel("largest error at the steps")
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
+    )
+    figure.savefig(path, dpi=90)

@@ -140,6 +140,25 @@ def tables(records: list[Record], avx2: list[Record]) -> dict[str, str]:
                 for r in of_kind(records, "limit")
             ),
         ),
+        "times": _table(
+            "case | time | target",
+            (
+                [r["case"], _duration(r["best"][OURS]), _target(r, r["best"][OURS])]
+                for r in of_kind(records, "time")
+            ),
+        ),
+        "heat": _table(
+            "points | time | peak memory of the process | error / tolerance",
+            (
+                [
+                    r["case"],
+                    _duration(r["seconds"]),
+                    f"{r['megabytes']:.0f} MB",
+                    _number(r["error"]),
+                ]
+                for r in of_kind(records, "heat")
+            ),
+        ),
         "peers": _table("case | peer | its speed-up", _peer_wins(records)),
         "crossovers": _table(
             "case | from | to | dispatch table | measured",
