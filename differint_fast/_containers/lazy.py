@@ -9,7 +9,7 @@ import math
 import pickle
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
-from copy import copy
+from copy import deepcopy
 from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -22,7 +22,13 @@ from dask.highlevelgraph import HighLevelGraph
 from .._engine import dispatch
 from .._engine.missing import refuse_missing
 from .._engine.operations import Operation, Uniform
-from .._inputs.arrays import axis_index, numeric_array, require_numeric, result_dtype
+from .._inputs.arrays import (
+    axis_index,
+    numeric_array,
+    require_numeric,
+    require_single,
+    result_dtype,
+)
 from .._kernels.convolution import LOOKAHEAD
 from .._kernels.soe.tables import BLOCK
 from .chunk_tasks import Chunk, cut
@@ -122,6 +128,8 @@ def apply_to_dask(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
             "out must be None for a Dask array, whose result is lazy; use dask.array.store"
         )
     require_numeric(operation.data_name, y.dtype)
+    if operation.is_single:
+        require_single(operation.data_name, y.dtype)
     axis = axis_index(operation.data_name, axis, y.ndim)
     total = y.shape[axis]
     if math.isnan(total):
@@ -130,7 +138,7 @@ def apply_to_dask(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
             "compute_chunk_sizes()"
         )
     operation.check(total)
-    operation = copy(operation)
+    operation = deepcopy(operation)  # a lazy result must not see later changes to x
     operation.workers = 1  # Dask runs the tasks in parallel
     name = f"differintegral-{tokenize(y, pickle.dumps(operation), axis)}"
     meta = np.empty((0,) * y.ndim, result_dtype(y.dtype))

@@ -1,16 +1,24 @@
 """From the size of a problem to a kernel, and from a scheme to that kernel's plan."""
 
-from .._kernels.convolution import Plan
+from typing import cast
+
+import numpy as np
+
+from .._kernels.convolution import MAX_COLUMNS, Plan
 from .._kernels.direct.along import DirectPlan
 from .._kernels.fft import FftPlan
+from .._kernels.form import TiledPlan
 from .._kernels.modes import ModeGrid, grid_for, is_rising
 from .._kernels.soe.blocks import SHORT
 from .._kernels.soe.short import ShortPlan
 from .._kernels.soe.sweep import SoePlan
 from .._kernels.soe.tables import (
     BLOCK,
+    DOUBLE_BLOCKS,
     GAP,
     NEAR_LAGS,
+    SINGLE_BLOCKS,
+    Geometry,
     mode_tables,
     near_tables,
     running_sum_tables,
@@ -32,6 +40,8 @@ CROSSOVERS = {
     ("soe", "fft", "window"): 6000,
 }
 BATCH_FROM = 8
+LEAST_SINGLE_ORDER = -0.75  # a stronger integral of steady data would round one way for too long
+MOST_SINGLE_WEIGHTS = 160  # a longer direct sum in single precision would lose too much
 
 
 def has_modes(alpha: float) -> bool:
@@ -58,55 +68,64 @@ def resolve(method: str, alpha: float, weights: int, samples: int, batch: int = 
                 f"method='soe' needs -2 < alpha < 2, got alpha={alpha}; use 'auto', "
                 "'direct' or 'fft'"
             )
-        if alpha in (0, 1) or weights < min(samples, SHORTEST_WINDOW):  # there is no distant past
+        if weights <= MAX_COLUMNS or weights < min(samples, SHORTEST_WINDOW):  # no distant past
             return "direct"
     return method
 
 
-def soe_plan(scheme: Scheme, samples: int) -> SoePlan:
+def soe_plan(scheme: Scheme, samples: int, is_single: bool = False) -> SoePlan:
     """Return the sum-of-exponentials plan for series of up to this length."""
-    grid = grid_for(samples)
-    return tables.get((scheme.key, "soe", grid.horizon), _build_soe_plan, scheme, grid)
+    grid = grid_for(samples, is_single)
+    geometry = SINGLE_BLOCKS if is_single else DOUBLE_BLOCKS
+    return tables.get((scheme.key, grid), _build_soe_plan, scheme, grid, geometry)
 
 
-def _build_soe_plan(scheme: Scheme, grid: ModeGrid) -> SoePlan:
+def _build_soe_plan(scheme: Scheme, grid: ModeGrid, geometry: Geometry) -> SoePlan:
     convolution = scheme.convolution(NEAR_LAGS)
     if scheme.reach:
-        return SoePlan(convolution, near_tables(convolution), None)
+        return SoePlan(convolution, geometry, near_tables(convolution), None)
     if scheme.alpha == -1:
-        return SoePlan(convolution, running_sum_tables(convolution), None)
-    rising = is_rising(scheme.alpha)
-    return SoePlan(
-        convolution, mode_tables(convolution, grid, scheme.amplitudes(grid), rising), grid
+        return SoePlan(convolution, geometry, running_sum_tables(convolution), None)
+    filled = mode_tables(
+        convolution, grid, scheme.amplitudes(grid), is_rising(scheme.alpha), geometry
     )
+    return SoePlan(convolution, geometry, filled, grid)
 
 
-def _build_direct_plan(scheme: Scheme, weights: int) -> DirectPlan:
-    return DirectPlan(scheme.convolution(weights))
+def _build_plan(kind: str, scheme: Scheme, weights: int, size: int, is_single: bool) -> Plan:
+    if kind == "short":
+        geometry = SINGLE_BLOCKS if is_single else DOUBLE_BLOCKS
+        return ShortPlan(scheme.convolution(size * BLOCK + GAP), size, geometry)
+    convolution = scheme.convolution(weights)
+    if kind == "direct":
+        return DirectPlan(convolution, np.float32 if is_single else np.float64)
+    return FftPlan(convolution, size) if kind == "fft" else WindowPlan(convolution)
 
 
-def _build_short_plan(scheme: Scheme, blocks: int) -> ShortPlan:
-    return ShortPlan(scheme.convolution(blocks * BLOCK + GAP), blocks)
-
-
-def _build_window_plan(scheme: Scheme, weights: int) -> WindowPlan:
-    return WindowPlan(scheme.convolution(weights))
-
-
-def _build_fft_plan(scheme: Scheme, weights: int, samples: int) -> FftPlan:
-    return FftPlan(scheme.convolution(weights), samples)
-
-
-def plan_for(kernel: str, scheme: Scheme, weights: int, samples: int) -> Plan:
-    """Return the plan of a resolved kernel."""
+def plan_for(
+    kernel: str, scheme: Scheme, weights: int, samples: int, is_single: bool = False
+) -> Plan:
+    """Return the plan of a resolved kernel. It sums in single precision only where that pays."""
+    is_single = is_single and LEAST_SINGLE_ORDER <= scheme.alpha < 2
     if kernel == "direct":
-        return tables.get((scheme.key, kernel, weights), _build_direct_plan, scheme, weights)
-    if kernel == "fft":
-        key = scheme.key, kernel, weights, samples
-        return tables.get(key, _build_fft_plan, scheme, weights, samples)
-    if weights < samples:
-        return tables.get((scheme.key, "window", weights), _build_window_plan, scheme, weights)
-    if samples <= SHORT and scheme.alpha != -1:  # a running sum has exact tables of its own
-        blocks = -(-samples // BLOCK)
-        return tables.get((scheme.key, "short", blocks), _build_short_plan, scheme, blocks)
-    return soe_plan(scheme, samples)
+        key = (
+            kernel,
+            weights,
+            0,
+            is_single and weights <= MOST_SINGLE_WEIGHTS,
+        )
+    elif kernel == "fft":
+        key = kernel, weights, samples, False
+    elif weights < samples:
+        key = "window", weights, 0, False
+    elif samples <= SHORT and scheme.alpha != -1:  # a running sum has exact tables of its own
+        key = "short", 0, -(-samples // BLOCK), is_single
+    else:
+        return soe_plan(scheme, samples, is_single)
+    kind, *sizes = key
+    return tables.get((scheme.key, key), _build_plan, kind, scheme, *sizes)
+
+
+def tiled_plan(kernel: str, scheme: Scheme, weights: int, samples: int) -> TiledPlan:
+    """Return the plan of a kernel other than the FFT."""
+    return cast("TiledPlan", plan_for(kernel, scheme, weights, samples))

@@ -102,12 +102,12 @@ def run_omitting(
         for part, result in zip(real_parts(block), real_parts(outputs), strict=True):
             rows = np.zeros((part.shape[0] * part.shape[1], part.shape[2]))
             counts = np.zeros(len(rows), np.int64)
-            pack[part.itemsize](part, rows, counts)
+            pack[part.itemsize, 8](part, rows, counts)
             with np.errstate(all="ignore"):
                 rows = np.ascontiguousarray(run_packed(rows, counts, part))
             is_short = np.isin(counts, refused)
             rows[is_short] = np.nan
-            unpack[part.itemsize](part, rows, result, np.zeros_like(counts))
+            unpack[part.itemsize, 8](part, rows, result, np.zeros_like(counts))
         too_short += int(is_short.sum())
     if too_short:
         warn(f"{too_short} series have too few samples left for this scheme, so they are NaN.")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.arrays import axis_index, numeric_array, output_array
+from .._inputs.arrays import axis_index, numeric_array, output_array, require_single
 from .._kernels.convolution import NO_STENCIL
 from .._runtime.signatures import Array, Floats
 from .._schemes.base import Scheme
@@ -30,6 +30,7 @@ class Operation(ABC):
 
     workers: int | None
     data_name = "y"
+    is_single = False  # the sums may be in single precision
     nan_policy: str | None = None  # None propagates, with a warning
 
     @abstractmethod
@@ -54,6 +55,8 @@ class Operation(ABC):
         """Validate the data and return the result."""
         source = numeric_array(self.data_name, y)
         index = axis_index(self.data_name, axis, source.ndim)
+        if self.is_single:
+            require_single(self.data_name, source.dtype)
         target = output_array(out, source)
         if not target.flags.aligned:  # a field of a packed record, say
             np.copyto(target, self.apply(source, index, None, labels))
@@ -118,4 +121,5 @@ class Uniform(Operation):
             method=self.method,
             workers=self.workers,
             shared=shared,
+            is_single=self.is_single and target.dtype.char in "fF",
         )

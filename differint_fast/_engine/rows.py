@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._inputs.arrays import as_clean
+from .._inputs.arrays import as_clean, is_clean
 from .._kernels.convolution import series_groups
 from .._runtime.signatures import Array, Floats
 from .views import detached, overlaps, real_parts, series_views
@@ -13,14 +13,20 @@ GROUP = 1 << 20  # samples converted at a time, unless one series is longer
 
 
 def clean_groups(
-    source: Array, target: Array, axis: int, shared: bool
+    source: Array, target: Array, axis: int, shared: bool, is_split: bool = True
 ) -> Iterator[tuple[Array, Array]]:
-    """Yield groups of whole series, clean and as (outer, series, time), each with its outputs."""
+    """Yield groups of whole series, clean and as (outer, series, time), each with its outputs.
+
+    Data that needs no conversion stays in one group, unless it `is_split`.
+    """
     if not source.size:
         return
     if shared and overlaps(source, target):
         source = detached(source)
     for samples, outputs in series_views(source, target, axis):
+        if not is_split and is_clean(samples, target.dtype):
+            yield samples, outputs
+            continue
         _, series, length = samples.shape
         height = max(1, GROUP // length)
         for group in series_groups(samples, max(1, height // series), height):

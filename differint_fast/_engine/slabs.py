@@ -2,18 +2,22 @@
 
 import numpy as np
 
-from .._inputs.arrays import as_clean, is_clean
+from .._inputs.arrays import FLOAT64, as_clean, is_clean
 from .._kernels.convolution import LOOKAHEAD, Group, Job, Plan, Scale, Span, series_groups
+from .._kernels.direct.along import DirectPlan
+from .._kernels.serial import Serial, run_serial, serial_of
 from .._kernels.soe.tables import BLOCK
 from .._runtime.signatures import Array, Floats
 from .._schemes.base import Scheme
 from . import dispatch
-from .scaling import split_scale
+from .plan_cache import tables
+from .scaling import split_scale, step_factor
 from .views import detached, is_same_view, overlaps, real_parts, series_views
 
 # Samples in a slab. Ctrl-C is seen between slabs, and a conversion copies one at a time.
 SLAB = 1 << 22
 COPIED_SLAB = 1 << 19
+SHORT_CALL = 400  # samples: the direct kernel on one thread, at every order
 MOST_SERIES = 1024  # in a slab that holds only part of each
 
 
@@ -28,7 +32,13 @@ def _slab_shape(source: Array, history: int, budget: int) -> tuple[int, int, int
 
 
 def _run_in_slabs(
-    plan: Plan, source: Array, target: Array, scale: Scale, workers: int | None, copy: bool
+    plan: Plan,
+    source: Array,
+    target: Array,
+    scale: Scale,
+    adds: bool,
+    workers: int | None,
+    copy: bool,
 ) -> None:
     """Run a plan over 3-d views. With `copy`, each slab is converted before it is overwritten."""
     total = source.shape[2]
@@ -41,8 +51,9 @@ def _run_in_slabs(
             return origin, as_clean(block, target.dtype, copy=True) if copy else block
 
         parts = real_parts(target[rows])
-        states: list[Floats | None] = [
-            np.zeros(part.shape[1] * plan.state_size) if length < total else None for part in parts
+        states: list[Array | None] = [
+            np.zeros(part.shape[1] * plan.state_size, plan.dtype) if length < total else None
+            for part in parts
         ]
         upcoming = fetch(0)
         for start in range(0, total, length):
@@ -51,7 +62,9 @@ def _run_in_slabs(
                 upcoming = fetch(start + length)  # in place, its history is about to be overwritten
             for samples, part, state in zip(real_parts(block), parts, states, strict=True):
                 outputs = part[..., start : start + length]
-                plan.run(Job(samples, outputs, Span(origin, start, total), scale), state, workers)
+                plan.run(
+                    Job(samples, outputs, Span(origin, start, total), scale, adds), state, workers
+                )
 
 
 def transform(
@@ -65,11 +78,16 @@ def transform(
     method: str = "auto",
     workers: int | None = None,
     shared: bool = False,
+    is_single: bool = False,
+    adds: bool = False,
 ) -> None:
     """Write the differintegral of `source` to `target`, which may overlap it only if `shared`.
 
     Whatever refuses the request does so before the first write.
     """
+    if is_short(source) and method == "auto" and window is None and not (shared or adds):
+        transform_short(scheme, source, target, dx)
+        return
     total = source.shape[axis]
     scheme.check_length(total)
     weights = dispatch.weight_count(scheme, total, window)
@@ -77,24 +95,70 @@ def transform(
     if not source.size:
         return
     scale = split_scale(scheme.alpha, dx, total)
-    plan = dispatch.plan_for(kernel, scheme, weights, total)
+    is_single = is_single and min(scale) > 1e-30 and max(scale) < 1e30
+    plan = dispatch.plan_for(kernel, scheme, weights, total, is_single)
     copy = not is_clean(source, target.dtype)
     if shared and overlaps(source, target):
         if is_same_view(source, target):
             copy = True
         else:
             source = detached(source)
-    if source.ndim == 1 and not copy and total <= SLAB and target.dtype.kind == "f":
-        plan.run(
-            Job(source[None, None], target[None, None], Span(0, 0, total), scale), None, workers
-        )
+    run_plan(plan, source, target, axis, scale, adds=adds, workers=workers, copy=copy)
+
+
+def run_plan(
+    plan: Plan,
+    source: Array,
+    target: Array,
+    axis: int,
+    scale: Scale,
+    *,
+    adds: bool = False,
+    workers: int | None = None,
+    copy: bool = False,
+) -> None:
+    if source.ndim == 1 and not copy and source.size <= SLAB and target.dtype.kind == "f":
+        job = Job(source[None, None], target[None, None], Span(0, 0, source.size), scale, adds)
+        plan.run(job, None, workers)
         return
     for samples, outputs in series_views(source, target, axis):
-        _run_in_slabs(plan, samples, outputs, scale, workers, copy)
+        _run_in_slabs(plan, samples, outputs, scale, adds, workers, copy)
+
+
+def _build_serial(scheme: Scheme, total: int) -> Serial:
+    scheme.check_length(total)
+    return serial_of(
+        DirectPlan(scheme.convolution(dispatch.weight_count(scheme, total, None))), total
+    )
+
+
+def transform_short(scheme: Scheme, source: Floats, target: Floats, dx: float) -> None:
+    """Do what `transform` does, for one series of up to SHORT_CALL doubles, at less overhead."""
+    total = source.size
+    serial = tables.get((scheme.key, total), _build_serial, scheme, total)
+    before, after = (
+        (1.0, step_factor(scheme.alpha, dx))
+        if scheme.alpha >= 0
+        else split_scale(scheme.alpha, dx, total)
+    )
+    run_serial.kernel.run(serial, source, target, before, after, False, False)
+
+
+def is_short(source: Array) -> bool:
+    return (
+        source.ndim == 1
+        and source.dtype is FLOAT64
+        and 0 < source.size <= SHORT_CALL
+        and type(source) is np.ndarray
+    )
 
 
 def differintegrate(scheme: Scheme, samples: Array, dx: float, axis: int = 0) -> Array:
     """Return `transform` of clean samples in a new array."""
-    result = np.empty_like(samples)
-    transform(scheme, samples, result, dx=dx, axis=axis)
+    if is_short(samples):
+        result = np.empty(samples.size)
+        transform_short(scheme, samples, result, dx)
+    else:
+        result = np.empty_like(samples)
+        transform(scheme, samples, result, dx=dx, axis=axis)
     return result

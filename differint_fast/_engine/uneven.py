@@ -6,15 +6,20 @@ from typing import Any
 import numpy as np
 
 from .._inputs.arrays import grid_points
-from .._kernels.direct.uneven import direct_history
 from .._kernels.modes import reciprocal_gamma
-from .._kernels.soe.uneven import WIDEST_RANGE, soe_history
+from .._kernels.uneven.batch import run_together
+from .._kernels.uneven.direct import direct_history
+from .._kernels.uneven.octaves import WIDEST_RANGE, grid_of
+from .._kernels.uneven.single import run_singly
 from .._runtime.signatures import Array, Floats
 from .._schemes.base import Scheme
 from .._schemes.caputo import Caputo
 from .dispatch import CROSSOVERS
 from .operations import Operation, Uniform
-from .rows import map_rows
+from .rows import clean_groups, map_rows
+from .views import real_parts
+
+TOGETHER_FROM = 16  # series that repay building each block's matrices
 
 
 @dataclass
@@ -23,6 +28,7 @@ class Uneven(Operation):
 
     scheme: Scheme
     x: Floats
+    least_step: float
     method: str
     workers: int | None
 
@@ -41,11 +47,9 @@ class Uneven(Operation):
             raise ValueError(
                 "method='fft' needs a uniform grid; with x, use 'auto', 'direct' or 'soe'"
             )
-        points = grid_points(x)
+        points, least = grid_points(x)
         decaying = -1 < scheme.alpha < 1
-        resolvable = (
-            points.size < 2 or (points[-1] - points[0]) / WIDEST_RANGE < np.diff(points).min()
-        )
+        resolvable = points.size < 2 or max(1e-300, (points[-1] - points[0]) / WIDEST_RANGE) < least
         if method == "soe" and not decaying:
             raise ValueError(
                 f"method='soe' with x needs -1 < alpha < 1, got alpha={scheme.alpha}; use "
@@ -59,7 +63,7 @@ class Uneven(Operation):
         if method == "auto":
             is_long = points.size > CROSSOVERS["direct", "soe", "uneven"]
             method = "soe" if decaying and resolvable and is_long else "direct"
-        return cls(scheme, points, method, uniform.workers)
+        return cls(scheme, points, least, method, uniform.workers)
 
     def check(self, samples: int) -> None:
         if samples != self.x.size:
@@ -76,7 +80,22 @@ class Uneven(Operation):
 
     def run(self, source: Array, target: Array, axis: int, shared: bool) -> None:
         self.check(source.shape[axis])
-        map_rows(self._differintegrate, source, target, axis, shared)
+        self._run(source, target, axis, shared)
+
+    def _run(self, source: Array, target: Array, axis: int, shared: bool) -> None:
+        alpha, x = self.scheme.alpha, self.x
+        if self.method != "soe" or x.size < 2 or abs(alpha) < 1e-100:
+            map_rows(self._sum_directly, source, target, axis, shared)
+            return
+        has_level = alpha > 0 and not isinstance(self.scheme, Caputo)
+        with np.errstate(all="ignore"):
+            grid = grid_of(x, self.least_step, alpha, has_level)
+            for block, outputs in clean_groups(source, target, axis, shared, is_split=False):
+                for samples, part in zip(real_parts(block), real_parts(outputs), strict=True):
+                    run = run_together if samples.shape[1] >= TOGETHER_FROM else run_singly
+                    run(grid, samples, part, self.workers)
+                    first = samples[..., 0] * ((x[1] - x[0]) ** -alpha * grid.last_factor)
+                    part[..., 0] = first if has_level else 0
 
     def run_packed(self, rows: Floats, counts: Array, block: Array) -> Floats:
         """Series with the same gaps have the same positions, and run together."""
@@ -88,10 +107,13 @@ class Uneven(Operation):
             count = counts[members[0]]
             if count:
                 thinned = replace(self, x=self.x[present[members[0]]])
-                rows[members, :count] = thinned._differintegrate(rows[members, :count])
+                samples = rows[members, :count]
+                outputs = np.empty_like(samples)
+                thinned._run(samples, outputs, 1, False)
+                rows[members, :count] = outputs
         return rows
 
-    def _differintegrate(self, y: Floats) -> Floats:
+    def _sum_directly(self, y: Floats) -> Floats:
         alpha, x = self.scheme.alpha, self.x
         is_caputo = isinstance(self.scheme, Caputo)
         if alpha == 0:
@@ -104,19 +126,13 @@ class Uneven(Operation):
             out[:, 1:] = np.diff(y) / np.diff(x)
             out[:, 0] = out[:, 1] if is_caputo else y[:, 0] * last[0]
             return out
-        history = soe_history if self.method == "soe" else direct_history
-        out = history(x, y, alpha, self.workers)
+        out = direct_history(x, y, alpha, self.workers)
         later = out[:, 1:]
         if alpha < 0:
             later += last * (y[:, 1:] - alpha * y[:, :-1])
             return out
-        # The two kernels sum different forms of a derivative, so what remains differs too.
-        if self.method == "soe":
-            later += last * np.diff(y)
-            level = 0.0 if is_caputo else y[:, :1]
-        else:
-            later += alpha * last * np.diff(y)
-            level = y[:, 1:] - y[:, :1] if is_caputo else y[:, 1:]
+        later += alpha * last * np.diff(y)
+        level = y[:, 1:] - y[:, :1] if is_caputo else y[:, 1:]
         later += level * ((x[1:] - x[0]) ** -alpha * reciprocal_gamma(1 - alpha))
         if not is_caputo:
             out[:, 0] = y[:, 0] * last[0]

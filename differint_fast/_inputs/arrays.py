@@ -107,6 +107,14 @@ def require_numeric(name: str, dtype: Any) -> None:
         )
 
 
+def require_single(name: str, dtype: Any) -> None:
+    if dtype.char not in "fF":
+        raise TypeError(
+            f"{name} must be float32 or complex64 for precision='single', got dtype {dtype}; "
+            "convert it with astype, or leave precision out"
+        )
+
+
 def numeric_array(name: str, values: Any) -> Array:
     """Return an array of numbers, plain or masked. An array is never copied."""
     array = values if type(values) is np.ndarray else _converted(name, values)
@@ -188,8 +196,19 @@ def _order_remedy(x: Array) -> str:
     return "sort the samples by x, and merge those at one position"
 
 
-def grid_points(x: Any) -> Floats:
-    """Return finite, strictly increasing positions."""
+def _least_step(x: Floats, part: int = 1 << 14) -> float:
+    """Take the differences a part at a time, so that they stay in cache."""
+    with np.errstate(all="ignore"):
+        return float(
+            np.min(
+                [np.diff(x[i : i + part + 1]).min() for i in range(0, x.size - 1, part)],
+                initial=np.inf,
+            )
+        )
+
+
+def grid_points(x: Any) -> tuple[Floats, float]:
+    """Return finite, strictly increasing positions, and their least step."""
     given = numeric_array("x", x)
     if given.ndim != 1:
         raise ValueError(
@@ -202,9 +221,10 @@ def grid_points(x: Any) -> Floats:
         # Large integers, such as nanosecond timestamps, lose their steps as floats.
         offsets = (given.astype(np.uint64) - given[:1].astype(np.uint64)).astype(float)
         points = np.where(given >= given[0], offsets, -1.0)
-    bad = ~np.isfinite(points)
-    bad[1:] |= ~(points[1:] > points[:-1])
-    if bad.any():
+    least = _least_step(points)
+    if not (least > 0 and np.isfinite(points[:: max(1, samples - 1)]).all()):
+        bad = ~np.isfinite(points)
+        bad[1:] |= ~(points[1:] > points[:-1])
         index = int(bad.argmax())
         after = f" after x[{index - 1}] = {given[index - 1]}" if index else ""
         raise ValueError(
@@ -213,4 +233,4 @@ def grid_points(x: Any) -> Floats:
         )
     if samples and not math.isfinite(float(points[-1]) - float(points[0])):
         raise ValueError(f"x must span a finite length, got {points[0]} to {points[-1]}")
-    return np.array(points)  # a lazy result must not see later changes
+    return np.ascontiguousarray(points), least

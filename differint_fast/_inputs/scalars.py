@@ -12,6 +12,7 @@ import numpy as np
 from .remedies import remedy_for
 
 METHODS = ("auto", "direct", "fft", "soe")
+PRECISION_NAMES = ("double", "single")
 NAN_POLICIES = ("propagate", "omit", "raise")
 _REAL = numbers.Real, Decimal, np.bool_
 

@@ -1,6 +1,8 @@
 """What a kernel is told: the convolution to evaluate, and which part of it."""
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
 
 from .._runtime.signatures import Array, Floats, Source, Target
 
@@ -56,6 +58,7 @@ class Job(NamedTuple):
     target: Target
     span: Span
     scale: Scale
+    adds: bool = False  # to the target's values
 
 
 Group = tuple[slice, slice]
@@ -77,6 +80,7 @@ class Plan(Protocol):
     history: int  # how many samples before its first output a source must hold
     state_size: int  # doubles that each series carries from one span to the next
     nbytes: int
+    dtype: np.dtype[Any]  # of its sums and its state
 
-    def run(self, job: Job, state: Floats | None, workers: int | None) -> None:
+    def run(self, job: Job, state: Array | None, workers: int | None) -> None:
         """Fill the job's target."""

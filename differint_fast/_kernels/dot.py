@@ -1,17 +1,15 @@
 """A dot product whose rounding does not grow with its length."""
 
 from .._runtime.jit import kernel
-from .._runtime.signatures import Floats, Table
-from .._runtime.threads import run_each, thread_count
+from .._runtime.signatures import Table
 from .._simd.codegen import LANES
 from .._simd.vector import fma, lane_sum, load, splat
 
 RUN = 1024  # terms summed before the compensated total takes them
-CHUNK = 1 << 18  # terms in a thread's task
 
 
 @kernel
-def chunk_dot(left: Table, right: Table) -> float:
+def dot(left: Table, right: Table) -> float:
     """Return sum(left * right) for arrays of one length."""
     vectored = left.size - left.size % (2 * LANES)
     total, error = 0.0, 0.0
@@ -26,17 +24,3 @@ def chunk_dot(left: Table, right: Table) -> float:
     for i in range(vectored, left.size):
         error += left[i] * right[i]
     return total + error
-
-
-def dot(left: Floats, right: Floats) -> float:
-    """Return sum(left * right), with the same bits on any number of threads."""
-    if left.size <= CHUNK:
-        return float(chunk_dot(left, right))
-    sums = [0.0] * -(-left.size // CHUNK)
-
-    def add(index: int) -> None:
-        part = slice(index * CHUNK, (index + 1) * CHUNK)
-        sums[index] = chunk_dot(left[part], right[part])
-
-    run_each(add, range(len(sums)), thread_count(None, len(sums)))
-    return sum(sums)

@@ -47,6 +47,7 @@ class FftPlan:
     """A convolution prepared for the FFT, on series of `samples` values."""
 
     state_size = 0
+    dtype = np.dtype(float)
 
     def __init__(self, convolution: Convolution, samples: int) -> None:
         weights = convolution.weights
@@ -67,10 +68,10 @@ class FftPlan:
         self.nbytes = self.spectra.nbytes + self.columns.nbytes
 
     def run(self, job: Job, state: Floats | None, workers: int | None) -> None:
-        source, target, span, scale = job
+        source, target, span, scale, adds = job
         _, series, outputs = target.shape
         height = max(1, TASK_SAMPLES // outputs)
-        if target.strides[2] != target.itemsize and self.reach <= PART:
+        if abs(target.strides[2]) != target.itemsize and self.reach <= PART:
             height = max(height, 8)  # use the whole of each cache line
         tasks = series_groups(target, max(1, height // series), height)
         threads = thread_count(workers, 2 * target.size // TASK_SAMPLES)
@@ -78,7 +79,7 @@ class FftPlan:
 
         def convolve(rows: Group) -> None:
             with np.errstate(all="ignore"):
-                self._convolve(source[rows], target[rows], span, scale, inner)
+                self._convolve(source[rows], target[rows], span, scale, adds, inner)
 
         if len(tasks) == 1:
             convolve(tasks[0])
@@ -110,7 +111,7 @@ class FftPlan:
         return positions - latest < self.reach
 
     def _convolve(
-        self, source: Array, target: Array, span: Span, scale: Scale, threads: int
+        self, source: Array, target: Array, span: Span, scale: Scale, adds: bool, threads: int
     ) -> None:
         origin, start, total = span
         outputs = target.shape[-1]
@@ -147,7 +148,7 @@ class FftPlan:
             part = result[..., : column.size]
             term = source[..., k : k + 1].astype(float) * scale.before * column * scale.after
             np.add(part, term, out=part, where=column != 0)
-        target[...] = result
+        target[...] = target + result if adds else result
 
     def _filter_in_place(self, padded: Floats, factor: float, threads: int) -> None:
         """Replace all but the leading zeros of `padded` by `factor` times its convolution."""

@@ -8,6 +8,7 @@ depend on the power, so all orders and schemes share them.
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +16,19 @@ from .._runtime.signatures import Floats
 
 LEVEL = 0  # a running sum, used only by weights that grow with the lag
 CONSTANT = 1  # rate zero: stands for all rates too slow to decay within the horizon
-STEADY = 15  # a mode that decays little within the horizon, and has real weight at every order
+# A mode that decays little within the horizon, and has real weight at every order. In single
+# precision, it is the one half as far along.
+STEADY = 15
 
-# With these the rule errs by 2e-14 at most at power 3, and by 2e-15 up to power 2.
-_FIRST_NODE = -3.1875
-_WIDEST_STEP = 0.225
-_LAST_DECAY = 39.0  # the fastest rate times the nearest distance
+
+class Accuracy(NamedTuple):
+    first_node: float
+    widest_step: float
+    last_decay: float  # the fastest rate times the nearest distance
+
+
+# The rule errs by 2e-14 at most at power 3, and by 2e-15 up to power 2; in single, by 1e-7.
+DOUBLE_MODES, SINGLE_MODES = Accuracy(-3.1875, 0.225, 39.0), Accuracy(-2.5, 0.41, 23.0)
 _RATE_UNIT = 3.0
 
 
@@ -34,13 +42,15 @@ def reciprocal_gamma(x: float) -> float:
 class ModeGrid:
     """Decay rates that resolve every distance from `nearest` to `horizon`."""
 
-    def __init__(self, nearest: float, horizon: float) -> None:
+    def __init__(self, nearest: float, horizon: float, accuracy: Accuracy = DOUBLE_MODES) -> None:
         self.horizon = horizon
-        extent = math.log(_LAST_DECAY / _RATE_UNIT * horizon / nearest) - _FIRST_NODE
-        self.size = -(-(math.ceil(extent / _WIDEST_STEP) + 3) // 16) * 16
+        extent = (
+            math.log(accuracy.last_decay / _RATE_UNIT * horizon / nearest) - accuracy.first_node
+        )
+        self.size = -(-(math.ceil(extent / accuracy.widest_step) + 3) // 16) * 16
         # Whole tiles leave spare modes: they refine the step. A dyadic step keeps u exact.
         step = math.ceil(extent / (self.size - 3) * 1024) / 1024
-        u = _FIRST_NODE + step * np.arange(self.size - 2)
+        u = accuracy.first_node + step * np.arange(self.size - 2)
         nodes = _RATE_UNIT * np.exp(u) * np.exp(-np.exp(-u))
         self._scaled_rates = np.concatenate(([0.0, 0.0], nodes))
         self._measure = np.concatenate(([0.0, 0.0], step * (1 + np.exp(-u))))
@@ -80,11 +90,12 @@ def is_rising(alpha: float) -> bool:
 
 
 @lru_cache(maxsize=64)
-def uniform_grid(horizon_bits: int) -> ModeGrid:
-    """Return the modes for lags from 29 to 2**horizon_bits; a weight reaches a little nearer."""
-    return ModeGrid(27.0, 2.0**horizon_bits)
+def uniform_grid(horizon_bits: int, is_single: bool = False) -> ModeGrid:
+    """Return the modes for lags past the gap, up to 2**horizon_bits; a weight reaches nearer."""
+    horizon = 2.0**horizon_bits
+    return ModeGrid(14.0, horizon, SINGLE_MODES) if is_single else ModeGrid(27.0, horizon)
 
 
-def grid_for(samples: int) -> ModeGrid:
+def grid_for(samples: int, is_single: bool = False) -> ModeGrid:
     """Return the modes for a series of this length."""
-    return uniform_grid(max(7, (samples - 1).bit_length()))
+    return uniform_grid(max(7, (samples - 1).bit_length()), is_single)

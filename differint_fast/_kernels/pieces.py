@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 from .._runtime.jit import helper, macro
-from .._runtime.signatures import Floats, Source
-from .._simd.codegen import LANES
-from .._simd.movers import gather, scatter
+from .._runtime.routines import subkernel
+from .._runtime.signatures import Source, Work
+from .._simd.movers import gather, scatter, scatter_adding
 from .._simd.places import Corner, Extent, Rows
-from .._simd.vector import add_scaled, clear, fma_nonzero, load, splat, store
+from .._simd.vector import clear, fma_nonzero, lanes, load, store, zeros_like
 from .convolution import Job, Span, Stencil
 
-ROW_SLACK = 16  # doubles that `stage` may overwrite after each row
+ROW_SLACK = 32  # items that `stage` may overwrite after each row
 
 
 class Tiling(NamedTuple):
@@ -45,17 +45,9 @@ class Reading(NamedTuple):
     wanted: Interval
 
 
-class Columns(NamedTuple):
-    """Where the boundary columns lie in a kernel's tables."""
-
-    number: int
-    length: int
-    rows: Rows
-
-
 def row_stride(length: int) -> int:
-    """Return room for a staged row: an odd number of cache lines, to spread over the sets."""
-    return ((length + ROW_SLACK + 7) // 8 | 1) * 8
+    """Return room for a staged row: an odd multiple of 16, to spread over the cache's sets."""
+    return ((length + ROW_SLACK + 15) // 16 | 1) * 16
 
 
 @helper
@@ -79,8 +71,8 @@ def reading_of(job: Job, stencil: Stencil, skip: int) -> Reading:
     return Reading(job.source, job.span, job.scale.before, stencil, wanted)
 
 
-@helper
-def stage(reading: Reading, piece: Piece, times: Interval, work: Floats, rows: Rows) -> None:
+@subkernel
+def stage(reading: Reading, piece: Piece, times: Interval, work: Work, rows: Rows) -> None:
     """Write a piece's stencilled samples at `times` to `work`, a row for each series."""
     source, span, scale, stencil, wanted = reading
     filtered = (stencil.previous != 0.0) | (stencil.current != 1.0) | (stencil.following != 0.0)
@@ -103,8 +95,8 @@ def stage(reading: Reading, piece: Piece, times: Interval, work: Floats, rows: R
                     scale * source[piece.outer, piece.series + row, span.total - 3 - span.origin]
                 )
                 work[place + size + 1] = 3.0 * (work[place + size] - work[place + size - 1]) + third
-            for t in range(place, place + size, LANES):
-                value = fma_nonzero(stencil.previous, load(work, t), splat(0.0))
+            for t in range(place, place + size, lanes(work)):
+                value = fma_nonzero(stencil.previous, load(work, t), zeros_like(work))
                 value = fma_nonzero(stencil.current, load(work, t + 1), value)
                 store(work, t, fma_nonzero(stencil.following, load(work, t + 2), value))
     for row in range(piece.height):
@@ -112,25 +104,19 @@ def stage(reading: Reading, piece: Piece, times: Interval, work: Floats, rows: R
         clear(work, rows.offset + row * rows.stride + lead + size, times.stop - high)
 
 
-@macro
-def add_columns(
-    job: Job, piece: Piece, tables: Floats, columns: Columns, work: Floats, sums: Rows
-) -> None:
-    """Add the first samples, times their own columns of weights, to a piece's sums."""
-    begin = job.span.start + piece.done
-    used = piece.length if begin + piece.length < columns.length else columns.length - begin
-    for k in range(columns.number if used > 0 else 0):
-        first = columns.rows.offset + k * columns.rows.stride + begin
-        for row in range(piece.height):
-            sample = job.scale.before * job.source[piece.outer, piece.series + row, k]
-            add_scaled(work, sums.offset + row * sums.stride, tables, first, sample, used)
+@subkernel
+def _add_to_target(job: Job, corner: Corner, extent: Extent, work: Work, sums: Rows) -> None:
+    scatter_adding(job.target, corner, extent, work, sums, job.scale.after)
 
 
-@macro
-def deliver(job: Job, piece: Piece, work: Floats, sums: Rows) -> None:
+@subkernel
+def deliver(job: Job, piece: Piece, work: Work, sums: Rows) -> None:
     """Write a piece's sums to the target."""
     corner, extent = (
         Corner(piece.outer, piece.series, piece.done),
         Extent(piece.height, piece.length),
     )
-    scatter(job.target, corner, extent, work, sums, job.scale.after)
+    if job.adds:
+        _add_to_target(job, corner, extent, work, sums)
+    else:
+        scatter(job.target, corner, extent, work, sums, job.scale.after)

@@ -1,22 +1,27 @@
-"""Distant weights from their asymptotic series, a vector at a time."""
+"""Distant weights from their asymptotic series: a short polynomial for each run of lags."""
 
-from .._runtime.jit import kernel
+from typing import NamedTuple
+
+from .._runtime.borrowed import on_stack
+from .._runtime.jit import inline, kernel
+from .._runtime.routines import routine
 from .._runtime.signatures import Buffer, Floats, Table
 from .._simd.codegen import LANES
-from .._simd.elementary import Exponent, polynomial, power, split_exponent
-from .._simd.vector import LANE_NUMBERS, load, store
+from .._simd.vector import LANE_NUMBERS, Vector, fma, lane_sum, load, splat, store
 
 FAR_FROM = 4096  # nearer weights are too few to repay compiling this
 HIGHEST_ORDER = 8.0  # in magnitude; the few terms that schemes pass need lag >> alpha
+_DEGREE = 9
+_TERMS = _DEGREE + 1
+_RUN = 64  # a run is this share of its lag, at most
+_LONGEST_RUN = 2048  # so that rounding does not build up in its sum
 
 
-@kernel
-def _fill(terms: Table, first: float, exponent: Exponent, out: Buffer) -> None:
-    for i in range(0, out.size, LANES):
-        i = min(i, out.size - LANES)  # the last vector overlaps the one before
-        x = load(LANE_NUMBERS, 0) + (first + i)
-        inverse = 1.0 / x
-        store(out, i, power(x, exponent) * inverse * polynomial(terms, inverse))
+class FarSeries(NamedTuple):
+    """The weight at a distant lag is sum(terms[n] * (lag + shift)**(-alpha - 1 - n))."""
+
+    terms: Table
+    shift: float
 
 
 def near_count(alpha: float, count: int) -> int:
@@ -24,6 +29,62 @@ def near_count(alpha: float, count: int) -> int:
     return FAR_FROM if count >= 2 * FAR_FROM and abs(alpha) <= HIGHEST_ORDER else count
 
 
-def fill_far(alpha: float, terms: Floats, first: float, out: Floats) -> None:
-    """Set out[i] = sum(terms[n] * x**(-alpha - 1 - n)), with x = first + i."""
-    _fill(terms[::-1].copy(), first, split_exponent(-alpha), out)
+@routine
+def _expand(alpha: float, series: FarSeries, lag: int, taylor: Buffer) -> None:
+    """Fill in the Taylor series of the weights about a lag, highest power first."""
+    x = lag + series.shift
+    for k in range(_DEGREE + 1):
+        taylor[k] = 0.0
+    size = x**-alpha / x
+    for n in range(series.terms.size):
+        term = series.terms[n] * size
+        for k in range(_DEGREE + 1):
+            taylor[_DEGREE - k] += term
+            term *= -(alpha + 1 + n + k) / ((k + 1) * x)
+        size /= x
+
+
+@inline
+def _run_length(lag: int) -> int:
+    return (lag // _RUN if lag < _RUN * _LONGEST_RUN else _LONGEST_RUN) & -LANES
+
+
+@inline
+def _weights_at(taylor: Floats, offsets: Vector) -> Vector:
+    total = splat(taylor[0])
+    for k in range(1, _DEGREE + 1):
+        total = fma(total, offsets, taylor[k])
+    return total
+
+
+@kernel
+def fill_far(alpha: float, series: FarSeries, first: int, out: Buffer) -> None:
+    """Set out[i] to the weight at lag first + i."""
+    taylor, start = on_stack(_TERMS, 0.0), 0
+    while start < out.size:
+        length = _run_length(first + start)
+        _expand(alpha, series, first + start + length // 2, taylor)
+        for i in range(start, min(start + length, out.size), LANES):
+            i = min(i, out.size - LANES)  # the last vector overlaps the one before
+            store(
+                out, i, _weights_at(taylor, load(LANE_NUMBERS, 0) + float(i - start - length // 2))
+            )
+        start += length
+
+
+@kernel
+def far_dot(alpha: float, series: FarSeries, last: int, y: Table) -> float:
+    """Return the sum of y[i] times the weight at lag last - i. Its size is whole vectors."""
+    taylor, stop, total, error = on_stack(_TERMS, 0.0), y.size, 0.0, 0.0
+    while stop > 0:
+        start = max(0, stop - _run_length(last - stop + 1))
+        middle, run = (start + stop) // 2, splat(0.0)
+        _expand(alpha, series, last - middle, taylor)
+        for i in range(start, stop, LANES):
+            run = fma(
+                _weights_at(taylor, float(middle - i) - load(LANE_NUMBERS, 0)), load(y, i), run
+            )
+        change = lane_sum(run) + error
+        updated = total + change
+        total, error, stop = updated, change - (updated - total), start
+    return total + error

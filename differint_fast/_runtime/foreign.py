@@ -33,17 +33,6 @@ class Native(NamedTuple):
     code: int = 0
 
 
-@intrinsic
-def data_address(_: Any, array: Any, offset: Any) -> Any:
-    """Return the address of an element of a contiguous array, by its flat index."""
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        return builder.ptrtoint(builder.gep(data, [values[1]]), cgutils.intp_t)
-
-    return _INT(array, _INT), generate
-
-
 # call_adapter(adapter, (code, arguments, t, y, size, lagged, delays, out, count)). Arrays go by
 # address, and sizes count the function's own real or complex numbers.
 call_adapter = caller_for(_ADAPTER_ARGUMENTS)

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numba
@@ -10,7 +9,8 @@ from numba import types
 
 from .cache import compile_function
 from .internals import code_address, compiler_lock, entry_point
-from .signatures import field_types, require_fit
+from .once import once
+from .signatures import PRECISIONS, Precision, field_types, require_fit
 
 # No fast-math flag is set anywhere: they would hide NaNs, undo compensated sums and let
 # the bits depend on the tiling. Kernels ask for vectors and fused multiply-adds explicitly.
@@ -60,15 +60,15 @@ class Kernel:
     arithmetic, except under NUMBA_BOUNDSCHECK=1.
     """
 
-    def __init__(self, function: Any, item: Any = types.float64, **options: Any) -> None:
+    def __init__(self, function: Any, precision: Precision = PRECISIONS[0], **options: Any) -> None:
         self.function = function
-        self._item = item
+        self._precision = precision
         self._options = options
         self._dispatcher: Any = None
 
     @property
     def arguments(self) -> tuple[Any, ...]:
-        return field_types(self.function, self._item)
+        return field_types(self.function, self._precision)
 
     @property
     def dispatcher(self) -> Any:
@@ -80,7 +80,7 @@ class Kernel:
                     self._dispatcher = compile_function(self.function, self.arguments, options)
         return self._dispatcher
 
-    @cached_property
+    @once
     def address(self) -> int:
         """Where the code lies in this process; see `indirect.py`."""
         return code_address(self.dispatcher, self.arguments)
@@ -108,11 +108,9 @@ def kernel(function: Any) -> Kernel:
     return Kernel(function)
 
 
-def subkernel(function: Any) -> Kernel:
-    """Declare a `Kernel` that only compiled code calls: a large helper, stored on its own."""
-    return Kernel(function, no_cpython_wrapper=True)
+Variants = dict[tuple[int, int], Kernel]
 
 
-def array_kernel(function: Any) -> dict[int, Kernel]:
-    """Declare a kernel over a `Source`. The result maps the size of an item to its variant."""
-    return {8: Kernel(function, types.float64), 4: Kernel(function, types.float32)}
+def array_kernel(function: Any) -> Variants:
+    """Declare a kernel over a user's array, with a variant for each `Precision`."""
+    return {precision: Kernel(function, precision) for precision in PRECISIONS}

@@ -2,11 +2,12 @@
 
 import ctypes
 import threading
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .limits import allowed_memory
-from .signatures import Floats
+from .signatures import Array, Floats
 
 _SURELY_FITS = 1 << 24
 SCRATCH_SIZE = 1 << 17  # doubles
@@ -27,20 +28,29 @@ def aligned_zeros(size: int) -> Floats:
     return _aligned(np.zeros(size + 7), size)
 
 
+class Room(NamedTuple):
+    """The scratch memory that a kernel needs."""
+
+    dtype: np.dtype[Any] = np.dtype(float)
+    size: int = 0  # if it may be more than a thread keeps
+
+
 class _PerThread(threading.local):
-    scratch: Floats | None = None
+    scratch: dict[int, Array] | None = None
 
 
 _local = _PerThread()
+USUAL_ROOM = Room()
 
 
-def scratch(size: int = 0) -> Floats:
+def scratch(room: Room = USUAL_ROOM) -> Array:
     """Return this thread's working memory, or a passing array if that is too small."""
-    if size > SCRATCH_SIZE:
-        return aligned_zeros(size)
+    if room.size > SCRATCH_SIZE:
+        return aligned_zeros(room.size)
     if _local.scratch is None:
-        _local.scratch = aligned_zeros(SCRATCH_SIZE)
-    return _local.scratch
+        memory = aligned_zeros(SCRATCH_SIZE)
+        _local.scratch = {8: memory, 4: memory.view(np.float32)}
+    return _local.scratch[room.dtype.itemsize]
 
 
 def require_memory(nbytes: int, what: str, *details: object) -> None:

@@ -9,6 +9,7 @@ from functools import cache
 from typing import Annotated, Any, ClassVar, TypeVar, get_origin, get_type_hints
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -26,14 +27,14 @@ from numba.extending import (
 )
 
 from .compact import contiguous_array
-from .signatures import numba_type, require_fit
+from .signatures import Array, numba_type, require_fit
 
 _NUMBERS = {int: ctypes.c_int64, float: ctypes.c_double, bool: ctypes.c_bool}
 _INDEX = ir.IntType(64)
 
 
-class _ArrayObject(ctypes.Structure):
-    """The start of an ndarray, which NumPy's C interface fixes."""
+class _Object(ctypes.Structure):
+    """The start of an ndarray, which NumPy's C interface fixes. A record's `data` is there too."""
 
     _fields_ = (
         ("header", ctypes.c_byte * object.__basicsize__),
@@ -52,8 +53,8 @@ class Record(ctypes.Structure):
     compiled_fields: ClassVar[dict[str, Any]]
     nested: ClassVar[dict[str, str]]  # the field that holds each inner record's address
 
-    def __init__(self, **fields: Any) -> None:
-        _initialise(self, id(self), **fields)
+    def __init__(self, *in_order: Any, **fields: Any) -> None:
+        _initialise(self, id(self), *in_order, **fields)
         for name, address in self.nested.items():
             if fields[name] is not None:
                 setattr(self, address, ctypes.addressof(fields[name]))
@@ -105,10 +106,7 @@ typeof_impl.register(Record)(lambda value, _: value.compiled_type())
 
 @unbox(RecordType)
 def _unbox(kind: RecordType, value: Any, c: Any) -> Any:
-    address = c.pyapi.object_getattr_string(value, "address")
-    pointer = c.pyapi.long_as_voidptr(address)
-    c.pyapi.decref(address)
-    return NativeValue(pointer)
+    return NativeValue(c.builder.load(_place(c.builder, value, _Object.data, cgutils.voidptr_t)))
 
 
 @infer_getattr
@@ -125,9 +123,9 @@ def _place(builder: Any, base: Any, field: Any, item: Any) -> Any:
 
 def _array_at(context: Any, builder: Any, kind: Any, owner: Any) -> Any:
     item = context.get_data_type(kind.dtype)
-    sizes = builder.load(_place(builder, owner, _ArrayObject.shape, _INDEX.as_pointer()))
+    sizes = builder.load(_place(builder, owner, _Object.shape, _INDEX.as_pointer()))
     shape = [builder.load(builder.gep(sizes, [_INDEX(axis)])) for axis in range(kind.ndim)]
-    data = builder.load(_place(builder, owner, _ArrayObject.data, item.as_pointer()))
+    data = builder.load(_place(builder, owner, _Object.data, item.as_pointer()))
     return contiguous_array(context, builder, kind, data, shape)
 
 
@@ -178,3 +176,28 @@ def in_python(_: Any, owner: Any, method: Any, number: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(owner, method, types.int64), generate
+
+
+HANDLE = types.Array(types.uint8, 1, "C")
+
+
+def handle_of(owner: Record) -> Array:
+    """Return a record's memory as an array, which keeps it alive wherever Numba takes that."""
+    return np.frombuffer(owner, np.uint8)  # type: ignore[call-overload]
+
+
+def record_of(handle: Array) -> Any:
+    return ctypes.cast(handle.ctypes.data, ctypes.POINTER(ctypes.py_object))[0]
+
+
+def record_reader(cls: type[Record]) -> Any:
+    """Return the intrinsic that takes a handle to its record."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return context.make_array(HANDLE)(context, builder, values[0]).data
+
+    @intrinsic
+    def read(_: Any, handle: Any) -> Any:
+        return cls.compiled_type()(HANDLE), generate
+
+    return read

@@ -1,7 +1,7 @@
 """The steps of a large loop, each compiled on its own when it is first reached.
 
 Numba would optimise a helper again inside each of its callers, and theirs. A routine is called
-through a slot that holds its address, so it is compiled once, and only if a solve needs it.
+through a slot that holds its address, so it is compiled once, and only if a call needs it.
 """
 
 from typing import Any
@@ -16,7 +16,7 @@ from .compact import CompactCompiler
 from .indirect import emit_call
 from .jit import Kernel
 from .records import Record, emit_python_call, record
-from .signatures import result_type
+from .signatures import PRECISIONS, result_type
 
 
 @record
@@ -38,16 +38,25 @@ def _emit_address(context: Any, builder: Any, symbol: str) -> Any:
     return builder.load(code)
 
 
-def routine(function: Any, *, from_python: bool = False) -> Any:
-    """Declare a routine. Its annotations are its signature."""
-    options = {"no_cpython_wrapper": not from_python, "pipeline_class": CompactCompiler}
-    slot = _Slot(kernel=Kernel(function, **options))
-    symbol = f"{function.__module__}.{function.__name__}"
-    add_symbol(symbol, slot.address)
+def _caller(kernels: list[Kernel]) -> Any:
+    """Return the intrinsic that calls the first of these variants whose arguments fit."""
+    function = kernels[0].function
+    slots = {
+        f"{function.__module__}.{function.__name__}.{i}": _Slot(kernel=kernel)
+        for i, kernel in enumerate(kernels)
+    }
+    for symbol, slot in slots.items():
+        add_symbol(symbol, slot.address)
 
     @intrinsic
-    def call(_: Any, *given: Any) -> Any:
-        result, kinds = result_type(function), slot.kernel.arguments
+    def call(typing: Any, *given: Any) -> Any:
+        for symbol, slot in slots.items():  # noqa: B007
+            kinds = slot.kernel.arguments
+            if all(typing.can_convert(*pair) for pair in zip(given, kinds, strict=True)):
+                break
+        else:
+            return None
+        result = result_type(function)
 
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
             items = zip(cgutils.unpack_tuple(builder, values[0]), given, kinds, strict=True)
@@ -57,10 +66,20 @@ def routine(function: Any, *, from_python: bool = False) -> Any:
 
         return result(types.StarArgTuple.from_types(given)), generate
 
-    call.kernel = slot.kernel
+    call.kernel = kernels[0]
     return call
+
+
+def routine(function: Any) -> Any:
+    """Declare a step of scalar code. Its annotations are its signature."""
+    return _caller([Kernel(function, no_cpython_wrapper=True, pipeline_class=CompactCompiler)])
 
 
 def open_routine(function: Any) -> Any:
     """Declare a routine that Python can call too, as its `kernel`."""
-    return routine(function, from_python=True)
+    return _caller([Kernel(function, pipeline_class=CompactCompiler)])
+
+
+def subkernel(function: Any) -> Any:
+    """Declare a step of the array kernels, with a variant for each `Precision`."""
+    return _caller([Kernel(function, each, no_cpython_wrapper=True) for each in PRECISIONS])

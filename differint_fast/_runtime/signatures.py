@@ -1,7 +1,7 @@
 """The annotations of compiled code, and the Numba types that they stand for."""
 
 from functools import cache
-from typing import Annotated, Any, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, NamedTuple, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numba import types
@@ -19,32 +19,45 @@ Buffer = Annotated[Floats, BUFFER]
 Integers = Annotated[NDArray[np.int64], types.Array(types.int64, 1, "C")]
 Matrix = Annotated[Floats, types.Array(types.float64, 2, "C")]
 Cube = Annotated[Floats, types.Array(types.float64, 3, "C")]
-# A user's data, as (outer, series, time), with any strides, and of the kernel's `item` type.
-Source = Annotated[Array, "source"]
-Target = Annotated[Array, "target"]
+# A user's data, as (outer, series, time), with any strides, in the precision of `items`.
+Source = Annotated[Array, "items", 3, "A", True]
+Target = Annotated[Array, "items", 3, "A", False]
+# Tables and working memory, in the precision of the `sums`.
+Weights = Annotated[Array, "sums", 1, "C", True]
+Work = Annotated[Array, "sums", 1, "C", False]
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+_FLOATS = {8: types.float64, 4: types.float32}
+
+
+class Precision(NamedTuple):
+    """Bytes in a number."""
+
+    items: int = 8
+    sums: int = 8
+
+
+PRECISIONS = Precision(8, 8), Precision(4, 8), Precision(4, 4)
 
 
 @cache
-def numba_type(annotation: Any, item: Any = types.float64) -> Any:
-    """Return the type of a number, of one of the arrays above, of a record, or of a named tuple."""
+def numba_type(annotation: Any, precision: Precision = PRECISIONS[0]) -> Any:
+    """Return the type of a number, an array above, a record, or a named tuple of those."""
     if get_origin(annotation) is Annotated:
-        kind = get_args(annotation)[1]
-        if isinstance(kind, str):
-            return types.Array(item, 3, "A", readonly=kind == "source")
-        return kind
+        _, kind, *form = get_args(annotation)
+        return types.Array(_FLOATS[getattr(precision, kind)], *form) if form else kind
     if hasattr(annotation, "compiled_type"):
         return annotation.compiled_type()
     if annotation in _SCALARS:
         return _SCALARS[annotation]
-    return types.BaseTuple.from_types(field_types(annotation, item), annotation)
+    return types.BaseTuple.from_types(field_types(annotation, precision), annotation)
 
 
-def field_types(owner: Any, item: Any = types.float64) -> tuple[Any, ...]:
+@cache
+def field_types(owner: Any, precision: Precision = PRECISIONS[0]) -> tuple[Any, ...]:
     """Return the types of a function's arguments, or of a named tuple's fields."""
     hints = get_type_hints(owner, include_extras=True)
-    return tuple(numba_type(hint, item) for name, hint in hints.items() if name != "return")
+    return tuple(numba_type(hint, precision) for name, hint in hints.items() if name != "return")
 
 
 def result_type(function: Any) -> Any:

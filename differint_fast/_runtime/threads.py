@@ -15,7 +15,7 @@ import numba
 from .internals import threading_layer_started
 from .jit import Kernel
 from .limits import allowed_threads
-from .memory import scratch
+from .memory import USUAL_ROOM, Room, scratch
 from .signatures import Array
 from .tickets import ABANDONED, LAST_TICKET, NEXT_TICKET, THREADS, new_counters
 
@@ -116,15 +116,15 @@ def run_kernel(
     arguments: tuple[object, ...],
     counters: Array,
     threads: int,
-    size: int = 0,
+    room: Room = USUAL_ROOM,
 ) -> None:
     """Call `kernel(*arguments, counters, scratch)` on each thread; it draws its own tickets."""
     counters[THREADS] = threads
     if threads == 1:
-        kernel.run(*arguments, counters, scratch(size))
+        kernel.run(*arguments, counters, scratch(room))
     else:
         _together(
-            lambda: kernel.run(*arguments, counters, scratch(size)),
+            lambda: kernel.run(*arguments, counters, scratch(room)),
             lambda: counters.put(ABANDONED, 1),
             threads,
         )
@@ -136,7 +136,7 @@ def run_tickets(
     tickets: int,
     work: int,
     workers: int | None,
-    size: int = 0,
+    room: Room = USUAL_ROOM,
 ) -> None:
     """Run independent tickets, of `work` multiply-adds in all, in rounds that Ctrl-C can end."""
     threads = thread_count(workers, min(tickets, work // THREAD_WORK))
@@ -144,7 +144,7 @@ def run_tickets(
     counters, first = new_counters(), 0
     while True:
         counters[LAST_TICKET] = last = tickets if tickets < first + per_round else first + per_round
-        run_kernel(kernel, arguments, counters, threads, size)
+        run_kernel(kernel, arguments, counters, threads, room)
         if last == tickets:
             return
         counters[NEXT_TICKET] = first = last

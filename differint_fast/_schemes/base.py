@@ -7,6 +7,7 @@ import numpy as np
 
 from .._kernels.convolution import NO_STENCIL, Convolution, Stencil
 from .._kernels.modes import ModeGrid
+from .._kernels.power_series import FarSeries, fill_far, near_count
 from .._runtime.memory import require_memory
 from .._runtime.signatures import Floats
 
@@ -29,8 +30,20 @@ class Scheme(ABC):
         return self.key[0], self.key[1:]
 
     @abstractmethod
+    def near_weights(self, out: Floats) -> None:
+        """Fill in the weights from lag 0 on."""
+
+    @abstractmethod
+    def far_series(self) -> FarSeries:
+        """Return the weights' asymptotic series, which is faster at distant lags."""
+
     def weights(self, count: int) -> Floats:
         """Return the weights at lags 0 to count - 1."""
+        out, near = np.empty(count), near_count(self.alpha, count)
+        self.near_weights(out if near == count else out[:near])
+        if near < count:
+            fill_far(self.alpha, self.far_series(), near, out[near:])
+        return out
 
     def columns(self, start: int, stop: int) -> Floats:
         """Return a row for each leading sample: its weights in these outputs."""

@@ -67,6 +67,9 @@ class Caputo(PiecewiseScheme):
     def columns(self, start: int, stop: int) -> Floats:
         alpha = self.alpha
         columns = super().columns(start, stop)
+        if start == stop - 1 > 0 and alpha < 1:  # as for a point, where NumPy's overhead would show
+            columns[0, 0] -= reciprocal_gamma(1 - alpha) * start**-alpha
+            return columns
         first = max(start, 1)
         outputs = np.arange(first, stop, dtype=float)
         power = outputs**-alpha

@@ -5,27 +5,34 @@ from functools import lru_cache
 import numpy as np
 
 from .._kernels.modes import ModeGrid, reciprocal_gamma
-from .._kernels.power_series import fill_far, near_count
+from .._kernels.power_series import FarSeries
 from .._runtime.jit import kernel
 from .._runtime.signatures import Buffer, Floats
 from .base import Scheme
 
 
 @kernel
-def _fill_weights(alpha: float, out: Buffer) -> None:
-    """Run b[k] = b[k-1] * (k - 1 - alpha)/k without drift."""
+def fill_gamma_ratios(alpha: float, shift: float, out: Buffer) -> None:
+    """Run b[k] = b[k-1] * (k - 1 + shift - alpha)/(k + shift) from 1, without drift."""
     value, error = 1.0, 0.0
     for k in range(out.size):
         out[k] = value
-        loss = (1.0 + alpha) / (k + 1)
+        loss = (1.0 + alpha) / (k + 1 + shift)
         if abs(loss) > 0.25:
-            value *= (k - alpha) / (k + 1)
+            value *= (k - (alpha - shift)) / (k + 1 + shift)
         else:
             # A factor next to 1 rounds the same way for many k in a row. Subtracting the small
             # loss instead, and keeping what the subtraction drops, holds the error to a few ulps.
             change = error - loss * value
             updated = value + change
             value, error = updated, change - (updated - value)
+
+
+def gamma_ratio_terms(alpha: float) -> Floats:
+    """Expand Gamma(k - alpha)/Gamma(k + 1) about k - alpha/2, where it has only even terms."""
+    second = (alpha + 1) * (alpha + 2) * alpha
+    fourth = second * (alpha + 3) * (alpha + 4) * (5 * alpha - 2)
+    return np.array([1, 0, second / 24, 0, fourth / 5760])
 
 
 @lru_cache(maxsize=64)
@@ -37,17 +44,12 @@ def _mode_shape(grid: ModeGrid) -> Floats:
 class GrunwaldLetnikov(Scheme):
     """First order, for any real alpha."""
 
-    def weights(self, count: int) -> Floats:
-        alpha, out = self.alpha, np.empty(count)
-        near = near_count(alpha, count)
-        _fill_weights(alpha, out[:near])
-        if near < count:
-            # Gamma(k - alpha)/Gamma(k + 1), expanded about k - alpha/2, has only even terms.
-            second = (alpha + 1) * (alpha + 2) * alpha
-            fourth = second * (alpha + 3) * (alpha + 4) * (5 * alpha - 2)
-            terms = np.array([1, 0, second / 24, 0, fourth / 5760]) * reciprocal_gamma(-alpha)
-            fill_far(alpha, terms, near - alpha / 2, out[near:])
-        return out
+    def near_weights(self, out: Floats) -> None:
+        fill_gamma_ratios.run(self.alpha, 0.0, out)
+
+    def far_series(self) -> FarSeries:
+        alpha = self.alpha
+        return FarSeries(gamma_ratio_terms(alpha) * reciprocal_gamma(-alpha), -alpha / 2)
 
     def amplitudes(self, grid: ModeGrid) -> Floats:
         return grid.kernel(self.alpha) * _mode_shape(grid) ** self.alpha
@@ -56,7 +58,6 @@ class GrunwaldLetnikov(Scheme):
 class StrictGrunwaldLetnikov(GrunwaldLetnikov):
     """The same sum without the newest sample, which cancels between two opposite sums."""
 
-    def weights(self, count: int) -> Floats:
-        out = super().weights(count)
+    def near_weights(self, out: Floats) -> None:
+        super().near_weights(out)
         out[:1] = 0
-        return out

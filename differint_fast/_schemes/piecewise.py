@@ -9,7 +9,7 @@ interval is integrated by a series about its midpoint.
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated
 
@@ -17,9 +17,11 @@ import numpy as np
 from numba import types
 
 from .._kernels.modes import ModeGrid, reciprocal_gamma
-from .._kernels.power_series import fill_far, near_count
+from .._kernels.power_series import FarSeries, fill_far, near_count
+from .._runtime.borrowed import on_stack
 from .._runtime.jit import kernel
-from .._runtime.signatures import Buffer, Floats
+from .._runtime.once import once
+from .._runtime.signatures import Floats
 from .base import Scheme
 
 # Coefficients of 1, u, u**2, ..., where u runs from 0 at an interval's right end to 1 at its left.
@@ -63,13 +65,13 @@ def _integrate(
     norm: float,
     start: int,
     out: _Strided,
-    terms: Buffer,
 ) -> None:
     """Add to out[f, j - start] the weight of function f in output j; `norm` is 1/Gamma(2 - alpha).
 
     Piece p of a function lies on the interval that ends at position p.
     """
     functions, intervals, powers = pieces.shape
+    terms = on_stack(_TERMS, 0.0)
     stop = start + out.shape[1]
     factor = alpha * (alpha - 1.0) * norm  # 1/Gamma(-alpha)
     for distance in range(max(0, start - intervals + 1), stop):
@@ -104,7 +106,7 @@ class Basis:
     def __init__(self, functions: Sequence[Sequence[Piece]]) -> None:
         self._functions = functions
 
-    @cached_property
+    @once
     def _tables(self) -> tuple[Floats, Floats]:
         shape = len(self._functions), max(map(len, self._functions))
         powers = max(len(piece) for function in self._functions for piece in function)
@@ -115,7 +117,7 @@ class Basis:
                 moments[f, p] = _midpoint_moments(piece)
         return pieces, moments
 
-    @cached_property
+    @once
     def _far_moments(self) -> Floats:
         """Return the integrals of each function times position**n / n!."""
         moments = self._tables[1]
@@ -134,20 +136,24 @@ class Basis:
             ]
         )
 
+    def add_integrals(self, alpha: float, start: int, out: Floats) -> None:
+        """Add each function's weight in the outputs from `start` on to its row."""
+        norm, count = reciprocal_gamma(2 - alpha), out.shape[1]
+        for done in range(0, count, _CHUNK):
+            part = out if count <= _CHUNK else out[:, done : done + _CHUNK]
+            _integrate.run(*self._tables, alpha, norm, start + done, part)
+
+    def far_series(self, alpha: float) -> list[FarSeries]:
+        rising = np.cumprod([reciprocal_gamma(-alpha), *(alpha + np.arange(1, _FAR_TERMS))])
+        return [FarSeries(rising * moments, 0.0) for moments in self._far_moments]
+
     def integrals(self, alpha: float, start: int, stop: int) -> Floats:
         """Return each function's weight in the outputs from `start` to `stop`."""
-        out = np.zeros((len(self._functions), stop - start))
-        norm, terms = reciprocal_gamma(2 - alpha), np.empty(_TERMS)
-        near = near_count(alpha, stop - start)
-        for done in range(0, near, _CHUNK):
-            part = (
-                out if stop - start == near <= _CHUNK else out[:, done : min(near, done + _CHUNK)]
-            )
-            _integrate.run(*self._tables, alpha, norm, start + done, part, terms)
+        out, near = np.zeros((len(self._functions), stop - start)), near_count(alpha, stop - start)
+        self.add_integrals(alpha, start, out if near == stop - start else out[:, :near])
         if near < stop - start:
-            rising = np.cumprod([reciprocal_gamma(-alpha), *(alpha + np.arange(1, _FAR_TERMS))])
-            for row, moments in zip(out, self._far_moments, strict=True):
-                fill_far(alpha, rising * moments, start + near, row[near:])
+            for row, series in zip(out, self.far_series(alpha), strict=True):
+                fill_far(alpha, series, start + near, row[near:])
         return out
 
     def transform(self, rates: Floats) -> Floats:
@@ -170,8 +176,12 @@ class PiecewiseScheme(Scheme):
     interior: Basis
     boundary: Basis | None = None
 
-    def weights(self, count: int) -> Floats:
-        return self.interior.integrals(self.alpha, 0, count)[0]
+    def near_weights(self, out: Floats) -> None:
+        out.fill(0)
+        self.interior.add_integrals(self.alpha, 0, out[None])
+
+    def far_series(self) -> FarSeries:
+        return self.interior.far_series(self.alpha)[0]
 
     def columns(self, start: int, stop: int) -> Floats:
         if self.boundary is None:

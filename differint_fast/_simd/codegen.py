@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba import types
@@ -17,16 +17,30 @@ LANES = 8 if "+avx512f" in _FEATURES else 4 if "+avx" in _FEATURES else 2
 
 DOUBLE = ir.DoubleType()
 INDEX = ir.IntType(64)
-VECTOR = ir.VectorType(DOUBLE, LANES)
-ZEROS = ir.Constant(VECTOR, [0.0] * LANES)
+
+
+def lanes_of(dtype: Any) -> int:
+    return LANES * 64 // int(dtype.bitwidth)
+
+
+class _Bare(NamedTuple):
+    data: Any
+    nitems: Any
+
+
+class _Slice(NamedTuple):
+    array: Any
+    offset: Any
 
 
 class Emitter:
     """Writes the body of one intrinsic. Index arguments may be Python integers."""
 
-    def __init__(self, context: Any, builder: Any) -> None:
-        self.context = context
-        self.builder = builder
+    def __init__(self, context: Any, builder: Any, dtype: Any = types.float64) -> None:
+        self.context, self.builder, self.lanes = context, builder, lanes_of(dtype)
+        self.item = DOUBLE if dtype == types.float64 else ir.FloatType()
+        self.vector = ir.VectorType(self.item, self.lanes)
+        self.zeros = ir.Constant(self.vector, [0.0] * self.lanes)
 
     def index(self, base: Any, *terms: tuple[Any, Any]) -> Any:
         """Return base + the sum of the products of the terms."""
@@ -46,13 +60,13 @@ class Emitter:
             message = "SIMD access is out of bounds"
             self.context.call_conv.return_user_exc(builder, IndexError, (message,))
 
-    def pointer(self, array: Any, at: Any, item: Any = VECTOR) -> Any:
+    def pointer(self, array: Any, at: Any, item: Any) -> Any:
         """Address a scalar or a vector in a flat array."""
         self.check(at, getattr(item, "count", 1), array.nitems)
         return self.builder.bitcast(self.builder.gep(array.data, [at]), item.as_pointer())
 
-    def load(self, array: Any, at: Any, item: Any = VECTOR) -> Any:
-        return self.builder.load(self.pointer(array, at, item), align=1)
+    def load(self, array: Any, at: Any, item: Any = None) -> Any:
+        return self.builder.load(self.pointer(array, at, item or self.vector), align=1)
 
     def store(self, array: Any, at: Any, value: Any) -> None:
         self.builder.store(value, self.pointer(array, at, value.type), align=1)
@@ -61,18 +75,22 @@ class Emitter:
         order = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
         return self.builder.shuffle_vector(left, right, order)
 
+    def converted(self, value: Any, kind: Any) -> Any:
+        """Widen or narrow a scalar or a vector."""
+        is_wider = getattr(kind, "element", kind) == DOUBLE
+        return (self.builder.fpext if is_wider else self.builder.fptrunc)(value, kind)
+
     def splat(self, value: Any) -> Any:
         """Broadcast a scalar; leave a vector as it is."""
-        if value.type == VECTOR:
+        if value.type == self.vector:
             return value
-        first = self.builder.insert_element(ZEROS, value, INDEX(0))
-        return self.shuffle(first, ZEROS, [0] * LANES)
+        first = self.builder.insert_element(self.zeros, self.converted(value, self.item), INDEX(0))
+        return self.shuffle(first, self.zeros, [0] * self.lanes)
 
     def call(self, name: str, *values: Any) -> Any:
-        """Call an LLVM floating-point intrinsic on scalars or on vectors."""
-        item = values[0].type
-        suffix = f"v{LANES}f64" if item == VECTOR else "f64"
-        kind = ir.FunctionType(item, [item] * len(values))
+        """Call an LLVM floating-point intrinsic on vectors."""
+        suffix = f"v{self.lanes}f{64 if self.item == DOUBLE else 32}"
+        kind = ir.FunctionType(self.vector, [self.vector] * len(values))
         function = cgutils.get_or_insert_function(
             self.builder.module, kind, f"llvm.{name}.{suffix}"
         )
@@ -83,8 +101,29 @@ class Emitter:
 
     def fma_nonzero(self, weight: Any, sample: Any, total: Any) -> Any:
         """Add weight * sample, but let no NaN or infinity through a zero weight."""
-        used = self.builder.fcmp_unordered("!=", weight, ZEROS)
+        used = self.builder.fcmp_unordered("!=", weight, self.zeros)
         return self.builder.select(used, self.fma(weight, sample, total), total)
+
+    def pinned(self, array: Any, at: Any) -> Any:
+        """Return the rest of an array from `at` on, in a register of its own.
+
+        LLVM would derive a tile's rows from each other at every step, at twice the instructions.
+        """
+        if self.context.enable_boundscheck:
+            return _Slice(array, at)
+        return _Slice(_Bare(self.opaque(self.builder.gep(array.data, [at])), None), INDEX(0))
+
+    def opaque(self, value: Any) -> Any:
+        """Return the value, in a way that the optimiser cannot see through."""
+        kind = ir.FunctionType(value.type, [value.type])
+        return self.builder.asm(kind, "", "=r,0", [value], False)
+
+    def prefetch(self, address: Any) -> None:
+        """Start loading an address, given as an integer, into L2. It never faults."""
+        flag, pointer = ir.IntType(32), self.builder.inttoptr(address, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
+        hint = cgutils.get_or_insert_function(self.builder.module, kind, "llvm.prefetch.p0")
+        self.builder.call(hint, [pointer, flag(0), flag(2), flag(1)])
 
     @contextmanager
     def loop(self, start: Any, stop: Any, step: int = 1) -> Iterator[Any]:
@@ -108,23 +147,29 @@ class Emitter:
 def _unpacked(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.Array):
         return context.make_array(kind)(context, builder, value)
-    if isinstance(kind, types.BaseNamedTuple):
-        return kind.instance_class(*cgutils.unpack_tuple(builder, value))
+    if isinstance(kind, types.BaseTuple):
+        items = map(
+            partial(_unpacked, context, builder), kind, cgutils.unpack_tuple(builder, value)
+        )
+        return getattr(kind, "instance_class", lambda *items: items)(*items)
     return value
 
 
-def emitting(result: Any, arguments: tuple[Any, ...], body: Callable[..., Any]) -> tuple[Any, Any]:
+def emitting(
+    result: Any, arguments: tuple[Any, ...], body: Callable[..., Any], like: Any = None
+) -> tuple[Any, Any]:
     """Return what a Numba intrinsic must, for `body(emitter, *values)`.
 
     An argument is a Numba type, or a class of named tuple. Integers arrive as int64, named tuples
-    as themselves, and arrays as structures with `data`, `shape` and `strides`.
+    as themselves, and arrays as structures with `data`, `shape` and `strides`. Vectors have
+    the precision of the array or vector `like`, by default double.
     """
     kinds = [numba_type(kind) if isinstance(kind, type) else kind for kind in arguments]
     kinds = [types.int64 if isinstance(kind, types.Integer) else kind for kind in kinds]
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         unpacked = map(partial(_unpacked, context, builder), signature.args, values)
-        value = body(Emitter(context, builder), *unpacked)
+        value = body(Emitter(context, builder, getattr(like, "dtype", types.float64)), *unpacked)
         return context.get_dummy_value() if result == types.void else value
 
     return result(*kinds), generate

@@ -8,7 +8,7 @@ from numba.extending import intrinsic
 
 from .._runtime.jit import inline
 from .._runtime.signatures import Floats
-from .codegen import INDEX, LANES, VECTOR, Emitter, emitting
+from .codegen import DOUBLE, INDEX, LANES, Emitter, emitting
 from .vector import Vector, fma, splat, vector, where_less
 
 _BITS = ir.VectorType(INDEX, LANES)
@@ -28,7 +28,7 @@ def _two_to(_: Any, rounded: Any) -> Any:
 
     def body(emit: Emitter, rounded: Any) -> Any:
         biased = emit.builder.add(emit.builder.bitcast(rounded, _BITS), _each(1023))
-        return emit.builder.bitcast(emit.builder.shl(biased, _each(52)), VECTOR)
+        return emit.builder.bitcast(emit.builder.shl(biased, _each(52)), emit.vector)
 
     return emitting(vector, (rounded,), body)
 
@@ -39,8 +39,8 @@ def _exponent(_: Any, positive: Any) -> Any:
 
     def body(emit: Emitter, positive: Any) -> Any:
         biased = emit.builder.lshr(emit.builder.bitcast(positive, _BITS), _each(52))
-        shifted = emit.builder.bitcast(emit.builder.or_(biased, _each(0x433 << 52)), VECTOR)
-        return emit.builder.fsub(shifted, emit.splat(VECTOR.element(2.0**52 + 1023)))
+        shifted = emit.builder.bitcast(emit.builder.or_(biased, _each(0x433 << 52)), emit.vector)
+        return emit.builder.fsub(shifted, emit.splat(DOUBLE(2.0**52 + 1023)))
 
     return emitting(vector, (positive,), body)
 

@@ -1,4 +1,4 @@
-"""Block copies between a user's strided array and a flat float64 buffer.
+"""Block copies between a user's strided array and a flat buffer.
 
 Both take `(array, corner, extent, buffer, rows, scale)`. `array` is 3-d, float32 or float64, with
 any strides; the block starts at index `corner` and covers `extent` of its last two axes. `rows` is
@@ -12,7 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .codegen import DOUBLE, INDEX, LANES, VECTOR, Emitter, emitting
+from .._runtime.compact import contiguous_array
+from .codegen import DOUBLE, INDEX, Emitter, emitting
 from .places import Corner, Extent, Rows
 
 
@@ -20,10 +21,10 @@ def _transposed(emit: Emitter, rows: list[Any]) -> list[Any]:
     """Transpose a square of vectors by swapping ever larger off-diagonal blocks."""
     rows = list(rows)
     size = 1
-    while size < LANES:
-        low = [LANES + i - size if i & size else i for i in range(LANES)]
-        high = [LANES + i if i & size else i + size for i in range(LANES)]
-        for top in (i for i in range(LANES) if not i & size):
+    while size < emit.lanes:
+        low = [emit.lanes + i - size if i & size else i for i in range(emit.lanes)]
+        high = [emit.lanes + i if i & size else i + size for i in range(emit.lanes)]
+        for top in (i for i in range(emit.lanes) if not i & size):
             pair = rows[top], rows[top + size]
             rows[top], rows[top + size] = emit.shuffle(*pair, low), emit.shuffle(*pair, high)
         size *= 2
@@ -33,9 +34,9 @@ def _transposed(emit: Emitter, rows: list[Any]) -> list[Any]:
 class _Block:
     """Emits the copy of one block, in one direction."""
 
-    def __init__(self, emit: Emitter, inward: bool, *values: Any) -> None:
-        self.emit, self.builder, self.inward = emit, emit.builder, inward
-        array, corner, extent, self.buffer, self.place, self.scale = values
+    def __init__(self, emit: Emitter, inward: bool, adds: bool, *values: Any) -> None:
+        self.emit, self.builder, self.inward, self.adds = emit, emit.builder, inward, adds
+        array, corner, extent, self.buffer, self.place, scale = values
         strides, shape = (
             cgutils.unpack_tuple(self.builder, v) for v in (array.strides, array.shape)
         )
@@ -43,59 +44,89 @@ class _Block:
             emit.check(first, count, size)
         self.rows, self.columns = extent
         _, self.row_stride, self.column_stride = strides
-        self.item = array.data.type.pointee
-        start = self.builder.bitcast(array.data, ir.IntType(8).as_pointer())
-        self.start = self.builder.gep(start, [emit.index(0, *zip(corner, strides, strict=True))])
+        self.item, self.start = array.data.type.pointee, _corner_address(emit, array, corner)
+        self.scales = {emit.item: emit.converted(scale, emit.item), emit.vector: emit.splat(scale)}
 
     def address(self, row: Any, column: Any, in_array: bool, kind: Any) -> Any:
+        emit = self.emit
         if not in_array:
-            place = self.emit.index(self.place.offset, (row, self.place.stride), (column, 1))
-            return self.emit.pointer(self.buffer, place, kind)
-        offset = self.emit.index(0, (row, self.row_stride), (column, self.column_stride))
-        item = ir.VectorType(self.item, LANES) if kind == VECTOR else self.item
+            return emit.pointer(
+                self.buffer,
+                emit.index(self.place.offset, (row, self.place.stride), (column, 1)),
+                kind,
+            )
+        offset = emit.index(0, (row, self.row_stride), (column, self.column_stride))
+        item = ir.VectorType(self.item, emit.lanes) if kind == emit.vector else self.item
         return self.builder.bitcast(self.builder.gep(self.start, [offset]), item.as_pointer())
 
     def read(self, row: Any, column: Any, kind: Any) -> Any:
         value = self.builder.load(self.address(row, column, self.inward, kind), align=1)
-        scale = self.emit.splat(self.scale) if kind == VECTOR else self.scale
-        return self.builder.fmul(self.builder.fpext(value, kind), scale)
+        return self.builder.fmul(self.emit.converted(value, kind), self.scales[kind])
 
     def write(self, row: Any, column: Any, value: Any) -> None:
         pointer = self.address(row, column, not self.inward, value.type)
-        self.builder.store(self.builder.fptrunc(value, pointer.type.pointee), pointer, align=1)
+        if self.adds:
+            value = self.builder.fadd(
+                value, self.emit.converted(self.builder.load(pointer, align=1), value.type)
+            )
+        self.builder.store(self.emit.converted(value, pointer.type.pointee), pointer, align=1)
 
     def copy_square(self, row: Any, column: Any) -> None:
-        down = [(self.emit.index(row, (i, 1)), column) for i in range(LANES)]
-        along = [(row, self.emit.index(column, (i, 1))) for i in range(LANES)]
+        emit = self.emit
+        down = [(emit.index(row, (i, 1)), column) for i in range(emit.lanes)]
+        along = [(row, emit.index(column, (i, 1))) for i in range(emit.lanes)]
         sources, targets = (along, down) if self.inward else (down, along)
-        vectors = _transposed(self.emit, [self.read(*place, VECTOR) for place in sources])
+        vectors = _transposed(emit, [self.read(*place, emit.vector) for place in sources])
         for place, value in zip(targets, vectors, strict=True):
             self.write(*place, value)
 
-    def copy(self) -> None:
-        emit, builder = self.emit, self.builder
-        size = INDEX(8 if self.item == DOUBLE else 4)
-        dense_rows = builder.icmp_signed("==", self.column_stride, size)
-        dense_columns = builder.icmp_signed("==", self.row_stride, size)
-        whole_columns = builder.and_(self.columns, INDEX(-LANES))
-        square_rows = builder.select(
-            dense_columns, builder.and_(self.rows, INDEX(-LANES)), INDEX(0)
+    def copy_reversed(self, row: Any, column: Any) -> None:
+        emit = self.emit
+        last = emit.index(column, (emit.lanes - 1, 1))
+        value = self.read(row, last if self.inward else column, emit.vector)
+        self.write(
+            row,
+            column if self.inward else last,
+            emit.shuffle(value, value, list(range(emit.lanes))[::-1]),
         )
-        line_rows = builder.select(dense_rows, self.rows, INDEX(0))
-        square_rows = builder.select(dense_rows, INDEX(0), square_rows)
-        with emit.loop(0, line_rows) as row, emit.loop(0, whole_columns, LANES) as column:
-            self.write(row, column, self.read(row, column, VECTOR))
-        with emit.loop(0, whole_columns, LANES) as column, emit.loop(0, square_rows, LANES) as row:
+
+    def copy(self) -> None:
+        """Take whole vectors along the rows, either way, or down the columns; then the rest."""
+        emit, builder, size = self.emit, self.builder, 8 if self.item == DOUBLE else 4
+        whole_columns, whole_rows = (
+            builder.and_(n, INDEX(-emit.lanes)) for n in (self.columns, self.rows)
+        )
+
+        def rows_if(stride: Any, wanted: int, rows: Any) -> Any:
+            return builder.select(builder.icmp_signed("==", stride, INDEX(wanted)), rows, INDEX(0))
+
+        forward, backward = (rows_if(self.column_stride, step, self.rows) for step in (size, -size))
+        lines = builder.add(forward, backward)
+        squares = rows_if(lines, 0, rows_if(self.row_stride, size, whole_rows))
+        with emit.loop(0, forward) as row, emit.loop(0, whole_columns, emit.lanes) as column:
+            self.write(row, column, self.read(row, column, emit.vector))
+        with emit.loop(0, backward) as row, emit.loop(0, whole_columns, emit.lanes) as column:
+            self.copy_reversed(row, column)
+        with (
+            emit.loop(0, whole_columns, emit.lanes) as column,
+            emit.loop(0, squares, emit.lanes) as row,
+        ):
             self.copy_square(row, column)
         with emit.loop(0, self.rows) as row:
-            vectored = builder.icmp_signed("<", row, builder.add(line_rows, square_rows))
+            vectored = builder.icmp_signed("<", row, builder.add(lines, squares))
             with emit.loop(
                 builder.select(vectored, whole_columns, INDEX(0)), self.columns
             ) as column:
-                self.write(row, column, self.read(row, column, DOUBLE))
+                self.write(row, column, self.read(row, column, emit.item))
 
 
-def _mover(inward: bool) -> Any:
+def _corner_address(emit: Emitter, array: Any, corner: Any) -> Any:
+    strides = cgutils.unpack_tuple(emit.builder, array.strides)
+    start = emit.builder.bitcast(array.data, cgutils.voidptr_t)
+    return emit.builder.gep(start, [emit.index(0, *zip(corner, strides, strict=True))])
+
+
+def _mover(inward: bool, adds: bool = False) -> Any:
     @intrinsic
     def move(
         _: Any, array: Any, corner: Any, extent: Any, buffer: Any, rows: Any, scale: Any
@@ -103,7 +134,8 @@ def _mover(inward: bool) -> Any:
         return emitting(
             types.void,
             (array, Corner, Extent, buffer, Rows, types.float64),
-            lambda emit, *values: _Block(emit, inward, *values).copy(),
+            lambda emit, *values: _Block(emit, inward, adds, *values).copy(),
+            buffer,
         )
 
     return move
@@ -111,6 +143,27 @@ def _mover(inward: bool) -> Any:
 
 gather = _mover(inward=True)
 scatter = _mover(inward=False)
+scatter_adding = _mover(inward=False, adds=True)
+
+
+@intrinsic
+def flat_view(_: Any, array: Any, corner: Any, like: Any) -> Any:
+    """Return the memory from a corner to the end of its matrix, as a flat array of `like`'s type.
+
+    That is meaningful only if the precisions agree, and the last two strides are not negative.
+    """
+
+    def body(emit: Emitter, array: Any, corner: Any, _: Any) -> Any:
+        builder = emit.builder
+        strides, shape = (cgutils.unpack_tuple(builder, v) for v in (array.strides, array.shape))
+        spans = [builder.sub(emit.index(n, (-1, 1)), i) for n, i in zip(shape, corner, strict=True)]
+        last = builder.sdiv(
+            emit.index(0, *zip(spans[1:], strides[1:], strict=True)), array.itemsize
+        )
+        data = builder.bitcast(_corner_address(emit, array, corner), emit.item.as_pointer())
+        return contiguous_array(emit.context, builder, like, data, [emit.index(last, (1, 1))])
+
+    return emitting(like, (array, Corner, like), body, like)
 
 
 @intrinsic
@@ -120,23 +173,36 @@ def prefetch(_: Any, array: Any, corner: Any, extent: Any) -> Any:
     The block may lie outside the array: a prefetch never faults.
     """
 
+    kind_of_item = array.dtype
+
     def body(emit: Emitter, array: Any, corner: Any, extent: Any) -> None:
         builder = emit.builder
         strides = cgutils.unpack_tuple(builder, array.strides)
         start = emit.index(builder.ptrtoint(array.data, INDEX), *zip(corner, strides, strict=True))
-        by_rows = builder.icmp_unsigned("<", strides[2], strides[1])
+        signed = strides[1:]
+        sizes = [
+            builder.select(builder.icmp_signed("<", s, INDEX(0)), builder.neg(s), s) for s in signed
+        ]
+        by_rows = builder.icmp_signed("<", sizes[1], sizes[0])
         by_rows = builder.or_(by_rows, builder.icmp_signed("==", extent.rows, INDEX(1)))
         lines, length, line_stride, stride = (
             builder.select(by_rows, *pair)
             for pair in (extent, extent[::-1], strides[1:], strides[:0:-1])
         )
-        flag = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        with emit.loop(0, lines) as line, emit.loop(0, length, 8) as item:
-            address = emit.index(start, (line, line_stride), (item, stride))
-            builder.call(
-                hint, [builder.inttoptr(address, cgutils.voidptr_t), flag(0), flag(2), flag(1)]
-            )
+        with (
+            emit.loop(0, lines) as line,
+            emit.loop(0, length, 512 // kind_of_item.bitwidth) as item,
+        ):
+            emit.prefetch(emit.index(start, (line, line_stride), (item, stride)))
 
     return emitting(types.void, (array, Corner, Extent), body)
+
+
+@intrinsic
+def address_of(_: Any, array: Any, corner: Any) -> Any:
+    """Return where an element lies, or would lie, in memory."""
+
+    def body(emit: Emitter, array: Any, corner: Any) -> Any:
+        return emit.builder.ptrtoint(_corner_address(emit, array, corner), INDEX)
+
+    return emitting(types.int64, (array, Corner), body)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from .._runtime.jit import inline
+
 
 class Rows(NamedTuple):
     """A matrix in a flat array. A stride of -1 makes it Toeplitz."""
@@ -21,3 +23,9 @@ class Corner(NamedTuple):
 class Extent(NamedTuple):
     rows: int
     columns: int
+
+
+@inline
+def shifted(matrix: Rows, row: int, column: int) -> Rows:
+    """Return the part of a matrix that starts at this row and column."""
+    return Rows(matrix.offset + row * matrix.stride + column, matrix.stride)

@@ -1,4 +1,8 @@
-"""The register-tiled matrix product that does nearly all of the arithmetic."""
+"""Register-tiled sums of matrix products, which do nearly all of the arithmetic.
+
+`sum_tiles(output, height, terms)` sets `height` rows of a tile's width to the sum of its terms,
+taken in order. All arrays are flat, and of one precision.
+"""
 
 from typing import Any, NamedTuple
 
@@ -6,102 +10,166 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .codegen import DOUBLE, INDEX, LANES, ZEROS, Emitter, emitting
+from .codegen import INDEX, LANES, Emitter, emitting
 from .places import Rows
 
 # Accumulators take half of the registers: 16 of AVX-512's 32, and 8 of the 16 that others have.
 ROWS = 8 if LANES == 8 else 4
-COLUMNS = 2 * LANES
-WIDE_COLUMNS = 8 * LANES
-
-# What a product does with the values already in C.
-OVERWRITE = 0
-CONTINUE = 1  # start from them: the same bits as one longer sum
-ADD = 2  # add a fresh sum to them: rounding does not build up over a long one
+VECTORS = 2
+WIDE_VECTORS = 8
 
 
-class Steps(NamedTuple):
-    """How far a product sums."""
+class Factors(NamedTuple):
+    """Step k of their product adds A[row, k] * B[k, column]."""
 
-    guarded: int  # the first steps skip zeros of B, so that a NaN cannot pass the end of a window
-    depth: int  # steps in all, those included
-    # If not 0, COLUMNS more follow, through a Toeplitz B's triangle. They skip its zeros, so that
-    # a NaN cannot travel back in time.
-    diagonal: int
+    a: Any
+    a_rows: Rows
+    b: Any
+    b_rows: Rows
 
 
-class _Operand(NamedTuple):
+class Plain(NamedTuple):
+    factors: Factors
+    start: int
+    stop: int
+
+
+class Fetching(NamedTuple):
+    """Plain steps that each start loading two addresses into L2, and then move those on."""
+
+    factors: Factors
+    start: int
+    stop: int
+    first: int
+    second: int
+    advance: int  # bytes
+
+
+class Guarded(NamedTuple):
+    """Steps that skip the zeros of B, so that a NaN in A reaches only what depends on it."""
+
+    factors: Factors
+    start: int
+    stop: int
+
+
+class Triangle(NamedTuple):
+    """Guarded steps through an upper triangle of B, whose diagonal starts at step `corner`."""
+
+    factors: Factors
+    corner: int
+    start: int
+    stop: int
+
+
+class Existing(NamedTuple):
+    """Values from an array, if they are wanted."""
+
     array: Any
-    rows: Any
+    rows: Rows
+    is_wanted: bool
+
+
+class Into(NamedTuple):
+    array: Any
+    rows: Rows
+
+
+class ScaledInto(NamedTuple):
+    array: Any
+    rows: Rows
+    scale: float
 
 
 class _Tile:
     """Emits the sums of one tile, held in registers."""
 
-    def __init__(self, emit: Emitter, rows: int, vectors: int, c: _Operand) -> None:
-        self.emit, self.builder, self.rows, self.c = emit, emit.builder, rows, c
-        cells = [(row, part) for row in range(rows) for part in range(vectors)]
-        self.sums = {cell: cgutils.alloca_once_value(emit.builder, ZEROS) for cell in cells}
+    def __init__(self, emit: Emitter, top: Any, rows: int, vectors: int) -> None:
+        self.emit, self.builder, self.top, self.rows = emit, emit.builder, top, rows
+        self.parts = range(vectors)
+        cells = [(row, part) for row in range(rows) for part in self.parts]
+        self.sums = {cell: cgutils.alloca_once_value(emit.builder, emit.zeros) for cell in cells}
 
-    def _place(self, operand: _Operand, row: Any, column: Any) -> Any:
-        return self.emit.index(operand.rows.offset, (row, operand.rows.stride), (column, 1))
+    def _place(self, rows: Rows, row: int, column: Any) -> Any:
+        return self.emit.index(
+            rows.offset, (self.top, rows.stride), (row, rows.stride), (column, 1)
+        )
 
-    def add_target_if(self, mode: Any, wanted: int) -> None:
-        builder = self.builder
-        with builder.if_then(builder.icmp_signed("==", mode, INDEX(wanted))):
-            for (row, part), total in self.sums.items():
-                old = self.emit.load(self.c.array, self._place(self.c, row, part * LANES))
-                builder.store(builder.fadd(builder.load(total), old), total)
-
-    def accumulate(
-        self, a: _Operand, b: _Operand, start: Any, stop: Any, parts: range, masked: range
+    def _steps(
+        self,
+        factors: Factors,
+        start: Any,
+        stop: Any,
+        parts: range,
+        masked: range,
+        fetching: Any = None,
     ) -> None:
-        emit, builder = self.emit, self.builder
+        emit, builder, (a, a_rows, b, b_rows) = self.emit, self.builder, factors
+        firsts = [emit.pinned(a, self._place(a_rows, row, 0)) for row in range(self.rows)]
         with emit.loop(start, stop) as k:
-            weights = [emit.load(b.array, self._place(b, k, part * LANES)) for part in parts]
-            for row in range(self.rows):
-                x = emit.splat(emit.load(a.array, self._place(a, row, k), DOUBLE))
+            for address in (fetching.first, fetching.second) if fetching else ():
+                emit.prefetch(emit.index(address, (builder.sub(k, start), fetching.advance)))
+            line = emit.index(b_rows.offset, (k, b_rows.stride))
+            weights = [emit.load(b, emit.index(line, (part, emit.lanes))) for part in parts]
+            step = emit.opaque(k)
+            for row, first in enumerate(firsts):
+                x = emit.splat(emit.load(first.array, builder.add(first.offset, step), emit.item))
                 for part, weight in zip(parts, weights, strict=True):
                     total = self.sums[row, part]
                     multiply_add = emit.fma_nonzero if part in masked else emit.fma
                     builder.store(multiply_add(weight, x, builder.load(total)), total)
 
-    def store(self) -> None:
+    def add(self, term: Any) -> None:
+        emit, builder, parts = self.emit, self.builder, self.parts
+        if isinstance(term, Existing):
+            with builder.if_then(term.is_wanted):
+                for (row, part), total in self.sums.items():
+                    old = emit.load(term.array, self._place(term.rows, row, part * emit.lanes))
+                    builder.store(builder.fadd(builder.load(total), old), total)
+        elif isinstance(term, Triangle):
+            for part in parts:  # the vectors to its left are all zeros
+                low, high = (emit.index(term.corner, (part + i, emit.lanes)) for i in (0, 1))
+                start = builder.select(builder.icmp_signed("<", low, term.start), term.start, low)
+                stop = builder.select(builder.icmp_signed(">", high, term.stop), term.stop, high)
+                self._steps(term.factors, start, stop, parts[part:], parts[part : part + 1])
+        elif isinstance(term, Fetching):
+            self._steps(term.factors, term.start, term.stop, parts, range(0), term)
+        else:
+            self._steps(
+                term.factors,
+                term.start,
+                term.stop,
+                parts,
+                parts if isinstance(term, Guarded) else range(0),
+            )
+
+    def store(self, output: Any) -> None:
         for (row, part), total in self.sums.items():
-            place = self._place(self.c, row, part * LANES)
-            self.emit.store(self.c.array, place, self.builder.load(total))
+            value = self.builder.load(total)
+            if isinstance(output, ScaledInto):
+                value = self.builder.fmul(value, self.emit.splat(output.scale))
+            self.emit.store(
+                output.array, self._place(output.rows, row, part * self.emit.lanes), value
+            )
 
 
-def _tile_product(rows: int, vectors: int) -> Any:
-    """Build the intrinsic `product(c, c_rows, a, a_rows, b, b_rows, steps, mode)`.
-
-    It sums A[r, k] * B[k, v] into C[r, v] over k, in order, for one tile of flat arrays.
-    """
-
-    def body(emit: Emitter, *values: Any) -> None:
-        *operands, steps, mode = values
-        c, a, b = map(_Operand, operands[::2], operands[1::2])
-        tile, every = _Tile(emit, rows, vectors, c), range(vectors)
-        tile.add_target_if(mode, CONTINUE)
-        tile.accumulate(a, b, 0, steps.guarded, every, masked=every)
-        tile.accumulate(a, b, steps.guarded, steps.depth, every, masked=range(0))
-        if vectors * LANES == COLUMNS:
-            with emit.builder.if_then(emit.builder.icmp_signed("!=", steps.diagonal, INDEX(0))):
-                for part in every:
-                    start, stop = (emit.index(steps.depth, (part + i, LANES)) for i in (0, 1))
-                    tile.accumulate(a, b, start, stop, every[part:], masked=every[part : part + 1])
-        tile.add_target_if(mode, ADD)
-        tile.store()
+def _tile_sum(rows: int, vectors: int) -> Any:
+    def body(emit: Emitter, output: Any, height: Any, terms: Any) -> None:
+        whole = emit.builder.and_(height, INDEX(-rows))
+        for size, start, stop in [(rows, 0, whole), (1, whole, height)][: 1 + (rows > 1)]:
+            with emit.loop(start, stop, size) as top:
+                tile = _Tile(emit, top, size, vectors)
+                for term in terms:
+                    tile.add(term)
+                tile.store(output)
 
     @intrinsic
-    def product(
-        _: Any, c: Any, c_rows: Any, a: Any, a_rows: Any, b: Any, b_rows: Any, steps: Any, mode: Any
-    ) -> Any:
-        return emitting(types.void, (c, Rows, a, Rows, b, Rows, Steps, mode), body)
+    def total(_: Any, output: Any, height: Any, terms: Any) -> Any:
+        return emitting(types.void, (output, height, terms), body, output[0])
 
-    return product
+    return total
 
 
-tile_product = _tile_product(ROWS, 2)
-row_product = _tile_product(1, 2)
-wide_row_product = _tile_product(1, 8)
+sum_tiles = _tile_sum(ROWS, VECTORS)
+sum_narrow_tiles = _tile_sum(ROWS, 1)
+sum_wide_rows = _tile_sum(1, WIDE_VECTORS)

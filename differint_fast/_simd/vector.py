@@ -1,6 +1,6 @@
-"""A vector of LANES doubles for Numba code, with + - * /, loads and stores.
+"""A vector of doubles, or of twice as many singles, for Numba code: + - * /, loads and stores.
 
-Arithmetic mixes vectors and floats freely. Arrays are flat, contiguous and float64.
+Arithmetic mixes a vector with floats freely. Arrays are contiguous, and are indexed as if flat.
 """
 
 import operator
@@ -10,37 +10,41 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .codegen import DOUBLE, INDEX, LANES, VECTOR, ZEROS, Emitter, emitting
+from .codegen import INDEX, LANES, Emitter, emitting, lanes_of
 
 Vector = Any  # in annotations of compiled code
 LANE_NUMBERS = np.arange(float(LANES))
 
 
 class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name=f"differint_fast.float64x{LANES}")
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"differint_fast.{dtype}x{lanes_of(dtype)}")
 
 
-vector = _VectorType()
+vector = _VectorType(types.float64)
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, VECTOR)
+        super().__init__(manager, kind, Emitter(None, None, kind.dtype).vector)
+
+
+def _vector_among(kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, _VectorType)), None)
 
 
 def _define_operator(function: Any, instruction: str) -> None:
-    operands = [(vector, vector), (vector, types.float64), (types.float64, vector)]
-
     @type_callable(function)
     def result_type(_: Any) -> Any:
-        return lambda left, right: vector if (left, right) in operands else None
+        return lambda left, right: _vector_among((left, right))
 
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return getattr(builder, instruction)(*map(Emitter(context, builder).splat, values))
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        emit = Emitter(context, builder, signature.return_type.dtype)
+        return getattr(builder, instruction)(*map(emit.splat, values))
 
-    for pair in operands:
+    for pair in (_VectorType, _VectorType), (_VectorType, types.Float), (types.Float, _VectorType):
         lower_builtin(function, *pair)(generate)
 
 
@@ -51,25 +55,40 @@ _define_operator(operator.truediv, "fdiv")
 
 
 def _lanewise(arguments: tuple[Any, ...], body: Any) -> Any:
-    return emitting(vector, arguments, lambda emit, *values: body(emit, *map(emit.splat, values)))
+    kind = _vector_among(arguments) or vector
+    return emitting(
+        kind, arguments, lambda emit, *values: body(emit, *map(emit.splat, values)), kind
+    )
+
+
+@intrinsic
+def lanes(_: Any, array: Any) -> Any:
+    """Return how many of the array's items a vector holds."""
+    return emitting(types.int64, (array,), lambda emit, _: INDEX(emit.lanes), array)
 
 
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
-    """Return a vector with `value` in every lane."""
+    """Return a vector of doubles with `value` in every lane."""
     return emitting(vector, (types.float64,), Emitter.splat)
 
 
 @intrinsic
+def zeros_like(_: Any, array: Any) -> Any:
+    """Return a vector of zeros of the array's precision."""
+    return emitting(_VectorType(array.dtype), (array,), lambda emit, _: emit.zeros, array)
+
+
+@intrinsic
 def load(_: Any, array: Any, at: Any) -> Any:
-    """Return array[at : at + LANES]."""
-    return emitting(vector, (array, at), Emitter.load)
+    """Return the vector that starts at array[at]."""
+    return emitting(_VectorType(array.dtype), (array, at), Emitter.load, array)
 
 
 @intrinsic
 def store(_: Any, array: Any, at: Any, value: Any) -> Any:
-    """Set array[at : at + LANES]."""
-    return emitting(types.void, (array, at, value), Emitter.store)
+    """Set the vector that starts at array[at]."""
+    return emitting(types.void, (array, at, _VectorType(array.dtype)), Emitter.store, array)
 
 
 @intrinsic
@@ -105,14 +124,14 @@ def lane_sum(_: Any, value: Any) -> Any:
     """Add the lanes pairwise."""
 
     def body(emit: Emitter, lanes: Any) -> Any:
-        half = LANES // 2
+        half = emit.lanes // 2
         while half:
-            partner = emit.shuffle(lanes, lanes, [lane ^ half for lane in range(LANES)])
+            partner = emit.shuffle(lanes, lanes, [lane ^ half for lane in range(emit.lanes)])
             lanes = emit.builder.fadd(lanes, partner)
             half //= 2
         return emit.builder.extract_element(lanes, INDEX(0))
 
-    return emitting(types.float64, (value,), body)
+    return emitting(value.dtype, (value,), body, value)
 
 
 @intrinsic
@@ -121,13 +140,13 @@ def clear(_: Any, array: Any, at: Any, count: Any) -> Any:
 
     def body(emit: Emitter, array: Any, at: Any, count: Any) -> None:
         stop = emit.index(at, (count, 1))
-        vectored = emit.index(at, (emit.builder.and_(count, INDEX(-LANES)), 1))
-        with emit.loop(at, vectored, LANES) as position:
-            emit.store(array, position, ZEROS)
+        vectored = emit.index(at, (emit.builder.and_(count, INDEX(-emit.lanes)), 1))
+        with emit.loop(at, vectored, emit.lanes) as position:
+            emit.store(array, position, emit.zeros)
         with emit.loop(vectored, stop) as position:
-            emit.store(array, position, DOUBLE(0.0))
+            emit.store(array, position, emit.item(0.0))
 
-    return emitting(types.void, (array, at, count), body)
+    return emitting(types.void, (array, at, count), body, array)
 
 
 @intrinsic
@@ -139,9 +158,9 @@ def add_scaled(_: Any, target: Any, at: Any, weights: Any, first: Any, x: Any, c
 
     def body(emit: Emitter, target: Any, at: Any, weights: Any, first: Any, x: Any, n: Any) -> None:
         sample = emit.splat(x)
-        with emit.loop(0, n, LANES) as step:
+        with emit.loop(0, n, emit.lanes) as step:
             place = emit.index(at, (step, 1))
             weight = emit.load(weights, emit.index(first, (step, 1)))
             emit.store(target, place, emit.fma_nonzero(weight, sample, emit.load(target, place)))
 
-    return emitting(types.void, (target, at, weights, first, x, count), body)
+    return emitting(types.void, (target, at, weights, first, x, count), body, target)

@@ -6,21 +6,14 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core import cgutils
 from numba.extending import (
-    NativeValue,
-    box,
-    make_attribute_wrapper,
-    models,
     overload_attribute,
     overload_method,
     register_jitable,
-    register_model,
-    unbox,
 )
 
-from .._runtime.cache import build_fingerprint
 from .._runtime.signatures import BUFFER, TABLE
+from .._runtime.views import ViewType, register_view
 from .steps import COUNT, has_room, next_weight, push_in_place, push_scalar, recall
 
 _REAL = types.Integer, types.Float, types.Boolean
@@ -29,49 +22,15 @@ _WRONG_SHAPE = "a sample must have the stream's shape"
 _NOT_REAL = "a sample must be a real number or an array of them"
 
 
-class StreamType(types.Type):
+class StreamType(ViewType):
     def __init__(self, ndim: int, rebuild: Callable[..., Any]) -> None:
-        self.ndim, self.rebuild = ndim, rebuild
-        shape = types.UniTuple(types.int64, ndim) if ndim else types.Tuple(())
-        self.members = [("buffer", BUFFER), ("tables", TABLE), ("shape", shape)]
-        # The fingerprint keeps a user's cached function from running another release's steps.
-        super().__init__(name=f"Stream({ndim}d, {build_fingerprint()})")
+        self.ndim, shape = ndim, types.UniTuple(types.int64, ndim) if ndim else types.Tuple(())
+        members = [("buffer", BUFFER), ("tables", TABLE), ("shape", shape)]
+        super().__init__(f"Stream{ndim}d", members, rebuild)
 
 
 stream_type = cache(StreamType)
-
-
-@register_model(StreamType)
-class _StreamModel(models.StructModel):
-    def __init__(self, manager: Any, kind: StreamType) -> None:
-        super().__init__(manager, kind, kind.members)
-
-
-for _name in ("buffer", "tables", "shape"):
-    make_attribute_wrapper(StreamType, _name, f"_{_name}")
-
-
-@unbox(StreamType)
-def _unbox(kind: StreamType, stream: Any, c: Any) -> Any:
-    native = cgutils.create_struct_proxy(kind)(c.context, c.builder)
-    for name, member in kind.members:
-        attribute = c.pyapi.object_getattr_string(stream, f"_{name}")
-        setattr(native, name, c.unbox(member, attribute).value)
-        c.pyapi.decref(attribute)
-    return NativeValue(
-        native._getvalue(), is_error=cgutils.is_not_null(c.builder, c.pyapi.err_occurred())
-    )
-
-
-@box(StreamType)
-def _box(kind: StreamType, value: Any, c: Any) -> Any:
-    native = cgutils.create_struct_proxy(kind)(c.context, c.builder, value=value)
-    parts = [c.box(member, getattr(native, name)) for name, member in kind.members]
-    rebuild = c.pyapi.unserialize(c.pyapi.serialize_object(kind.rebuild))
-    stream = c.pyapi.call_function_objargs(rebuild, parts)
-    for reference in (*parts, rebuild):
-        c.pyapi.decref(reference)
-    return stream
+register_view(StreamType, "buffer", "tables", "shape")
 
 
 def _dimensions(samples: Any) -> int | None:

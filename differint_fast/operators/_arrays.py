@@ -15,6 +15,7 @@ from .._engine.uneven import Uneven
 from .._inputs.scalars import (
     METHODS,
     NAN_POLICIES,
+    PRECISION_NAMES,
     Default,
     DefaultText,
     integer,
@@ -31,9 +32,12 @@ from .._schemes.riemann_liouville import RiemannLiouville
 _Method = Literal["auto", "direct", "fft", "soe"]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _NanPolicy = Literal["propagate", "omit", "raise"]
+_Precision = Literal["double", "single"]
 _TIME_AXIS = Default(-1)
 _PROPAGATE: Any = DefaultText("propagate")
 
+_PRECISION_DOC = """precision : {"double", "single"}
+    "single" sums float32 or complex64 data in single precision, to 2e-6 of the terms' sizes."""
 _SHARED_DOC = """dx : float
     The step between samples.
 axis : int or str
@@ -57,7 +61,11 @@ ndarray, or the kind of container given
 
 
 def _documented(function: _Function) -> _Function:
-    function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("{shared}", _SHARED_DOC)
+    function.__doc__ = (
+        inspect.cleandoc(function.__doc__ or "")
+        .replace("{shared}", _SHARED_DOC)
+        .replace("{precision}", _PRECISION_DOC)
+    )
     return function
 
 
@@ -72,7 +80,11 @@ def _settings(
     )
 
 
-def _run(operation: Operation, y: Any, axis: Any, out: Any, nan_policy: Any) -> Any:
+def _run(
+    operation: Operation, y: Any, axis: Any, out: Any, nan_policy: Any, precision: Any = "double"
+) -> Any:
+    if type(precision) is not str or precision != "double":
+        operation.is_single = one_of("precision", precision, PRECISION_NAMES) == "single"
     if nan_policy is not _PROPAGATE:
         operation.nan_policy = one_of("nan_policy", nan_policy, NAN_POLICIES)
     return apply(operation, y, axis, out)
@@ -90,6 +102,7 @@ def grunwald_letnikov(
     workers: int | None = None,
     out: NDArray[Any] | None = None,
     nan_policy: _NanPolicy = _PROPAGATE,
+    precision: _Precision = "double",
 ) -> Any:
     """Grünwald-Letnikov differintegral, accurate to first order.
 
@@ -104,6 +117,7 @@ def grunwald_letnikov(
         Any real order: positive differentiates, negative integrates.
     window : int, optional
         Keep only this many weights (the short-memory principle).
+    {precision}
     {shared}
 
     Examples
@@ -114,7 +128,14 @@ def grunwald_letnikov(
     [1.0, 1.5, 1.875, 2.25]
     """
     scheme = GrunwaldLetnikov(real_number("alpha", alpha))
-    return _run(Uniform(scheme, *_settings(dx, window, method, workers)), y, axis, out, nan_policy)
+    return _run(
+        Uniform(scheme, *_settings(dx, window, method, workers)),
+        y,
+        axis,
+        out,
+        nan_policy,
+        precision,
+    )
 
 
 @_documented
@@ -172,6 +193,7 @@ def improved_grunwald_letnikov(
     workers: int | None = None,
     out: NDArray[Any] | None = None,
     nan_policy: _NanPolicy = _PROPAGATE,
+    precision: _Precision = "double",
 ) -> Any:
     """Improved Grünwald-Letnikov differintegral (Oldham and Spanier).
 
@@ -185,6 +207,7 @@ def improved_grunwald_letnikov(
         At least 3 samples. The first is the lower terminal, where the result is 0.
     alpha : float
         Any real order: positive differentiates, negative integrates.
+    {precision}
     {shared}
 
     Examples
@@ -193,7 +216,9 @@ def improved_grunwald_letnikov(
     [0.0, 2.25, 4.0, 6.0]
     """
     scheme = ImprovedGrunwaldLetnikov(real_number("alpha", alpha))
-    return _run(Uniform(scheme, *_settings(dx, None, method, workers)), y, axis, out, nan_policy)
+    return _run(
+        Uniform(scheme, *_settings(dx, None, method, workers)), y, axis, out, nan_policy, precision
+    )
 
 
 @_documented
@@ -208,6 +233,7 @@ def riemann_liouville(
     workers: int | None = None,
     out: NDArray[Any] | None = None,
     nan_policy: _NanPolicy = _PROPAGATE,
+    precision: _Precision = "double",
 ) -> Any:
     """Riemann-Liouville differintegral of the piecewise linear interpolant.
 
@@ -222,6 +248,7 @@ def riemann_liouville(
     x : array_like, optional
         Strictly increasing positions, in place of `dx`. With them, "soe" needs
         -1 < alpha < 1, and "fft" is refused.
+    {precision}
     {shared}
 
     Examples
@@ -232,7 +259,9 @@ def riemann_liouville(
     uniform = Uniform(
         RiemannLiouville(real_number("alpha", alpha)), *_settings(dx, None, method, workers)
     )
-    return _run(uniform if x is None else Uneven.like(uniform, x), y, axis, out, nan_policy)
+    return _run(
+        uniform if x is None else Uneven.like(uniform, x), y, axis, out, nan_policy, precision
+    )
 
 
 @_documented
@@ -248,6 +277,7 @@ def caputo(
     workers: int | None = None,
     out: NDArray[Any] | None = None,
     nan_policy: _NanPolicy = _PROPAGATE,
+    precision: _Precision = "double",
 ) -> Any:
     """Caputo derivative of a piecewise polynomial interpolant.
 
@@ -265,6 +295,7 @@ def caputo(
         alpha < 1, and "fft" is refused.
     degree : int, optional
         From ``ceil(alpha)``, the default, to 5.
+    {precision}
     {shared}
 
     Examples
@@ -278,7 +309,9 @@ def caputo(
         real_number("alpha", alpha), None if degree is None else integer("degree", degree)
     )
     uniform = Uniform(scheme, *_settings(dx, None, method, workers))
-    return _run(uniform if x is None else Uneven.like(uniform, x), y, axis, out, nan_policy)
+    return _run(
+        uniform if x is None else Uneven.like(uniform, x), y, axis, out, nan_policy, precision
+    )
 
 
 def choose_method(

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.foreign import data_address
+from .._runtime.borrowed import data_address
 from .._runtime.jit import kernel
 from .._runtime.memory import require_memory
 from .._runtime.records import Record, in_python, record

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._runtime.borrowed import data_address
 from .._runtime.clock import seconds
-from .._runtime.foreign import Call, call_adapter, data_address, launch, native
+from .._runtime.foreign import Call, call_adapter, launch, native
 from .._runtime.jit import Kernel, inline
 from .._runtime.records import Record, in_python, record
 from .._runtime.routines import routine

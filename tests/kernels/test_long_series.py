@@ -153,7 +153,7 @@ def test_extra_memory_is_bounded_with_out(kind):
 def test_threads_that_leave_early_leave_no_work_behind(monkeypatch):
     """Far more threads than cores stall each other, while most of those planned never start."""
 
-    def crowd(kernel, arguments, counters, threads):
+    def crowd(kernel, arguments, counters, threads, room):
         counters[THREADS] = 1000
         with ThreadPoolExecutor(16) as pool:
             for _ in range(16):

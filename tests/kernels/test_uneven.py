@@ -100,3 +100,26 @@ def test_integer_timestamps_keep_their_steps():
 def test_refusals(options, match):
     with pytest.raises(ValueError, match=match):
         df.caputo([1, 2, 3, 4], **{"alpha": 0.5, "x": [0, 1, 2, 3], **options})
+
+
+@pytest.mark.parametrize("alpha", [-0.9, -0.5, 0.5, 0.99])
+@pytest.mark.parametrize("grid", GRIDS)
+def test_a_batch_gives_what_each_series_gives(grid, alpha):
+    x = GRIDS[grid]
+    y = 2 + np.sqrt((x - x[0]) / (x[-1] - x[0])) * np.linspace(1, 2, 19)[:, None]
+    for operator in (df.riemann_liouville, df.caputo)[: 1 + (alpha > 0)]:
+        expected = operator(y, alpha, x=x, method="direct")
+        for result in (operator(y, alpha, x=x), operator(y.T.copy(), alpha, x=x, axis=0).T):
+            assert_within(result, expected, 1e-13 * abs(expected))
+
+
+@pytest.mark.parametrize("shape", [(300_000,), (40, 3000)])
+@pytest.mark.parametrize("alpha", [-0.5, 0.5])
+def test_threads_change_no_bit_and_a_nan_spoils_only_what_follows(shape, alpha):
+    x, y = np.sort(np.random.default_rng(2).random(shape[-1])), noise(*shape)
+    one, three = (df.riemann_liouville(y, alpha, x=x, workers=count) for count in (1, 3))
+    assert np.array_equal(one, three)
+    y[..., 2021] = np.nan
+    spoiled = df.riemann_liouville(y, alpha, x=x)
+    assert np.array_equal(spoiled[..., :2021], one[..., :2021])
+    assert np.isnan(spoiled[..., 2021:]).all()

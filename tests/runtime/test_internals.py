@@ -110,13 +110,13 @@ def test_each_variant_has_its_own_cache_files_and_is_loaded_from_them(tmp_path):
         import differint_fast as df
 
         with event.install_recorder("numba:compile") as recorder:
-            df.grunwald_letnikov(np.ones((40, 4), sys.argv[1]), 0.5)
+            df.grunwald_letnikov(np.ones((4, 40), sys.argv[1]), 0.5, axis=0)
         print(bool(recorder.buffer))
     """
     cache, files = tmp_path / "cache", []
     for dtype, compiles in ("f", True), ("d", True), ("f", False):
         assert run_python(code, tmp_path, dtype, NUMBA_CACHE_DIR=str(cache)) == f"{compiles}\n"
-        files.append({path: path.read_bytes() for path in cache.rglob("*_convolve_across*")})
+        files.append({path: path.read_bytes() for path in cache.rglob("*convolve_across*")})
     assert len(files[1]) == 2 * len(files[0]) > 0
     assert files[0].items() < files[1].items() == files[2].items()
 

@@ -93,7 +93,12 @@ def test_importing_compiles_nothing_and_a_call_only_what_it_needs(tmp_path):
         print(*{"pandas", "xarray", "dask", "tqdm"} & set(sys.modules))
     """
     printed = run_python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
-    assert printed.split("\n") == ["0", "_convolve _fill_weights piece_for stage", "", ""]
+    assert printed.split("\n") == [
+        "0",
+        "_convolve deliver fill_gamma_ratios piece_for run_serial stage",
+        "",
+        "",
+    ]
 
 
 @pytest.mark.parametrize(("configured", "expected"), [("1", "1"), ("3", "3")])

@@ -3,77 +3,80 @@
 Tiles along time would mostly multiply padding here. The terms are added in the same order.
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
 from ..._runtime.jit import array_kernel, macro
-from ..._runtime.signatures import Buffer, Floats, Integers, Table
-from ..._runtime.threads import run_tickets
+from ..._runtime.signatures import Floats, Integers, Work
 from ..._runtime.tickets import LAST_TICKET, NEXT_TICKET, increment
-from ..._simd.codegen import LANES
 from ..._simd.movers import gather, prefetch, scatter
 from ..._simd.places import Corner, Extent, Rows
-from ..._simd.tile import CONTINUE, OVERWRITE, WIDE_COLUMNS, Steps, wide_row_product
-from ..convolution import MOVE_WORK, NO_STENCIL, Convolution, Job
-from ..pieces import Columns, Tiling, piece_for
+from ..._simd.tile import WIDE_VECTORS, Existing, Factors, Into, Plain, sum_wide_rows
+from ..._simd.vector import lanes
+from ..convolution import NO_STENCIL, Job
+from ..form import Form
+from ..pieces import Tiling, piece_for
+from .layout import PAD
 
 MOST_WEIGHTS = 48  # their rows of samples stay in L1
-WIDTH = 128  # series in a ticket
-STRIDE = WIDTH + 8
-LENGTH = 192  # outputs in a ticket
+FEWEST_SERIES = 32
+LONGEST_ROWS = 48  # that are worth transposing
+STRIDE = 144
+TILING = Tiling(height=128, width=192, in_stride=STRIDE, out_stride=STRIDE)
 AHEAD = 16  # rows
-SUMS = (LENGTH + MOST_WEIGHTS) * STRIDE
+WEIGHTS = (TILING.width + MOST_WEIGHTS) * STRIDE  # in scratch memory, reversed; then the sums
+SUMS = WEIGHTS + MOST_WEIGHTS
 
 
-class AcrossForm(NamedTuple):
-    """A convolution as this kernel reads it. The tables start with the weights, reversed."""
-
-    tables: Table
-    reach: int
-    delay: int  # 1 if the newest weight is zero
-    skip: int
-    columns: Columns
-
-
-def suits(convolution: Convolution) -> bool:
-    """Say whether this kernel can evaluate the convolution."""
-    return convolution.weights.size <= MOST_WEIGHTS and convolution.stencil == NO_STENCIL
+def suits_across(job: Job, form: Form) -> bool:
+    target, (_, series, outputs) = job.target, job.target.shape
+    return (
+        series >= FEWEST_SERIES
+        and form.size <= MOST_WEIGHTS
+        and (abs(target.strides[2]) != target.itemsize or outputs <= LONGEST_ROWS)
+        and form.stencil == NO_STENCIL
+        and not job.adds
+    )
 
 
 @macro
-def _sum_row(form: AcrossForm, t: int, count: int, work: Floats, oldest: int, sums: int) -> None:
+def _sum_row(form: Form, t: int, count: int, work: Floats, oldest: int, sums: int) -> None:
     """Sum output t of `count` series, whose samples from `oldest` on are staged."""
-    first, tables, columns = max(form.skip, t - form.reach + 1), form.tables, form.columns
-    weights = Rows(form.reach - 1 - t + first, 0)
-    steps = Steps(guarded=0, depth=max(0, t - form.delay + 1 - first), diagonal=0)
-    for lane in range(0, count, WIDE_COLUMNS):
-        total, samples = Rows(sums + lane, 0), Rows((first - oldest) * STRIDE + lane, STRIDE)
-        wide_row_product(work, total, tables, weights, work, samples, steps, OVERWRITE)
+    tables, columns = form.tables, form.columns
+    first, stop = max(form.skip, t - form.size + 1), t + (tables[PAD] != 0)
+    for lane in range(0, count, WIDE_VECTORS * lanes(work)):
+        total, samples = Rows(sums + lane, 0), Rows(lane - oldest * STRIDE, STRIDE)
+        factors = Factors(work, Rows(WEIGHTS + form.size - 1 - t, 0), work, samples)
+        sum_wide_rows(Into(work, total), 1, (Plain(factors, first, stop),))
         for k in range(columns.number if t < columns.length else 0):
-            entry = Rows(columns.rows.offset + k * columns.rows.stride + t, 0)
-            if tables[entry.offset] != 0.0:
-                sample, once = Rows(k * STRIDE + lane, 0), Steps(guarded=0, depth=1, diagonal=0)
-                wide_row_product(work, total, tables, entry, work, sample, once, CONTINUE)
+            entry = columns.rows.offset + k * columns.rows.stride + t
+            if tables[entry] != 0.0:
+                own = Plain(Factors(tables, Rows(entry - k, 0), work, samples), k, k + 1)
+                sum_wide_rows(Into(work, total), 1, (Existing(work, total, True), own))
 
 
 @array_kernel
-def _convolve_across(job: Job, form: AcrossForm, counters: Integers, work: Buffer) -> None:
+def convolve_across(
+    job: Job, form: Form, tiling: Tiling, state: Work, counters: Integers, work: Work
+) -> None:
     """The job's arrays are (outer, time, series)."""
-    source, target, span, scale = job
+    source, target, span, scale = job.source, job.target, job.span, job.scale
     _, outputs, all_series = target.shape
+    for lag in range(form.size):
+        work[WEIGHTS + form.size - 1 - lag] = form.tables[PAD + lag]
     while True:
         ticket = increment(counters, NEXT_TICKET)
         if ticket >= counters[LAST_TICKET]:
             return
-        piece = piece_for(ticket, all_series, outputs, Tiling(WIDTH, LENGTH, STRIDE, STRIDE))
-        outer, series, count = piece.outer, piece.series, piece.height
-        begin = span.start + piece.done
+        piece = piece_for(ticket, all_series, outputs, tiling)
+        outer, series, count, begin = (
+            piece.outer,
+            piece.series,
+            piece.height,
+            span.start + piece.done,
+        )
         has_columns = form.columns.number > 0 and begin < form.columns.length
-        staged = oldest = 0 if has_columns else max(span.origin, begin - form.reach + 1)
+        staged = oldest = 0 if has_columns else max(span.origin, begin - form.size + 1)
         # A few rows at a time, so that the products overlap with the streams from and to memory.
-        for top in range(begin, begin + piece.length, LANES):
-            bottom = min(top + LANES, begin + piece.length)
+        for top in range(begin, begin + piece.length, lanes(work)):
+            bottom = min(top + lanes(work), begin + piece.length)
             fresh = Extent(max(bottom, form.columns.number) - staged, count)
             corner, rows = (
                 Corner(outer, staged - span.origin, series),
@@ -87,23 +90,3 @@ def _convolve_across(job: Job, form: AcrossForm, counters: Integers, work: Buffe
                 _sum_row(form, t, count, work, oldest, SUMS + (t - top) * STRIDE)
             corner, extent = Corner(outer, top - span.start, series), Extent(bottom - top, count)
             scatter(target, corner, extent, work, Rows(SUMS, STRIDE), scale.after)
-
-
-class AcrossPlan:
-    """A convolution that `suits`, prepared for this kernel."""
-
-    def __init__(self, convolution: Convolution) -> None:
-        weights, (count, length) = convolution.weights, convolution.columns.shape
-        tables = np.concatenate((weights[::-1], convolution.columns.ravel()))
-        columns = Columns(count, length, Rows(weights.size, length))
-        self.form = AcrossForm(
-            tables, weights.size, int(weights[0] == 0), convolution.skip, columns
-        )
-
-    def run(self, job: Job, workers: int | None) -> None:
-        source, target, span, scale = job
-        outers, series, outputs = target.shape
-        tickets = outers * -(-series // WIDTH) * -(-outputs // LENGTH)
-        turned = Job(source.swapaxes(1, 2), target.swapaxes(1, 2), span, scale)
-        work = target.size * (self.form.reach + MOVE_WORK)
-        run_tickets(_convolve_across[target.itemsize], (turned, self.form), tickets, work, workers)

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..._runtime.jit import array_kernel
 from ..._runtime.memory import scratch
-from ..._runtime.signatures import Array, Buffer, Floats, Source
+from ..._runtime.signatures import Array, Floats, Source, Work
 from ..._simd.places import Rows
 from ..convolution import Span
+from ..form import Form
 from ..modes import LEVEL
 from ..pieces import ROW_SLACK, Interval, Piece, Reading, stage
-from .blocks import BlockForm
 from .steps import absorb, carry
 from .sweep import SoePlan
 from .tables import BLOCK, ENTRY, FEED, GAP, RANK, per_mode
@@ -27,12 +27,12 @@ def _summarise(
     span: Span,
     stop: int,
     scale: float,
-    form: BlockForm,
-    state: Buffer,
-    work: Buffer,
+    form: Form,
+    state: Work,
+    work: Work,
 ) -> None:
     """Blocks are laid backwards from `stop`; zeros fill the first of them."""
-    tables, modes = form.tables, form.modes
+    tables, modes = form.tables, form.size
     wanted = Interval(max(form.skip, span.start), stop - GAP)
     reading = Reading(source, span, scale, form.stencil, wanted)
     samples, nodes = Rows(0, BLOCK), Rows(WIDTH + ROW_SLACK, RANK)
@@ -45,7 +45,7 @@ def _summarise(
             piece = Piece(outer=0, series=series, height=1, done=0, length=blocks * BLOCK)
             times = Interval(first, first + piece.length)
             stage(reading, piece, times, work, samples)
-            absorb(work, samples, nodes, gains, blocks, tables, modes)
+            absorb(work, samples, nodes, gains, blocks, tables, modes, RANK)
             passed = Interval(block, block + blocks)
             carry(work, gains.offset, passed, state, series * 2 * modes, tables, modes)
 
@@ -69,7 +69,7 @@ def summarise(plan: SoePlan, rows: Array, span: Span, stop: int, scale: float) -
     `rows` is (series, time), and holds one more sample on each side, for a stencil.
     """
     state = np.zeros((len(rows), 2, plan.modes))
-    _summarise[rows.itemsize](
+    _summarise[rows.itemsize, 8](
         rows[None], span, stop, scale, plan.form, state.reshape(-1), scratch()
     )
     return state

@@ -8,12 +8,12 @@ from ..._runtime.indirect import caller_for
 from ..._runtime.jit import inline, kernel
 from ..._runtime.signatures import Buffer, Floats, Table
 from ..._simd.codegen import LANES
-from ..._simd.places import Extent, Rows
-from ..._simd.tile import CONTINUE, Steps
+from ..._simd.places import Rows
+from ..._simd.tile import VECTORS, Factors, Guarded, Into, Plain, sum_tiles
 from ..._simd.vector import add_scaled
 from ..pieces import Interval
-from .steps import absorb, carry, emit_far, multiply
-from .tables import BLOCK, COLUMNS_AT, EMIT, ENTRY, GAP, NEAR, NEAR_LAGS, PER_MODE, RANK
+from .steps import absorb, carry, emit
+from .tables import BLOCK, COLUMNS_AT, ENTRY, EXPAND, GAP, NEAR, NEAR_LAGS, PER_MODE, RANK
 
 # Offsets in a row.
 SAMPLES = 0  # the gap, then the current block
@@ -57,7 +57,7 @@ def fold(
     samples, nodes = Rows(offset + SAMPLES, stride), Rows(offset + NODES, stride)
     gains = STATE + 2 * modes
     if modes and block >= 0:
-        absorb(state, samples, nodes, Rows(offset + gains, stride), count, tables, modes)
+        absorb(state, samples, nodes, Rows(offset + gains, stride), count, tables, modes, RANK)
     for row in range(offset, offset + count * stride, stride):
         if modes and block >= 0:
             if boundary and block == 0:
@@ -66,10 +66,12 @@ def fold(
             carry(state, row + gains, Interval(block, block + 1), state, row + STATE, tables, modes)
         for i in range(row + SAMPLES, row + SAMPLES + GAP):
             state[i] = state[i + BLOCK]
-    past, pending = Rows(offset + STATE, stride), Rows(offset + PENDING, stride)
-    emit_far(state, past, nodes, pending, count, tables, PER_MODE + EMIT * modes, modes)
-    weights, steps = Rows(NEAR + GAP, -1), Steps(guarded=GAP, depth=GAP, diagonal=0)
-    multiply(state, pending, samples, tables, weights, Extent(count, BLOCK), steps, CONTINUE)
+    emit(state, Rows(offset + STATE, stride), nodes, count, tables, modes)
+    for column in range(0, BLOCK, VECTORS * LANES):
+        far = Factors(state, nodes, tables, Rows(EXPAND + column, BLOCK))
+        gap = Factors(state, samples, tables, Rows(NEAR + GAP + column, -1))
+        pending = Into(state, Rows(offset + PENDING + column, stride))
+        sum_tiles(pending, count, (Plain(far, 0, RANK), Guarded(gap, 0, GAP)))
 
 
 fold_at = caller_for(fold.arguments)

@@ -1,12 +1,11 @@
 """The sum-of-exponentials kernel: O(samples), causal, and the same bits on any thread count."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ..._runtime.jit import array_kernel, inline, macro
-from ..._runtime.signatures import Buffer, Floats, Integers
-from ..._runtime.threads import run_kernel, thread_count
+from ..._runtime.jit import array_kernel, macro
+from ..._runtime.memory import Room
+from ..._runtime.signatures import Array, Floats, Integers, Work
+from ..._runtime.threads import THREAD_WORK, run_kernel, thread_count
 from ..._runtime.tickets import (
     NEXT_TICKET,
     PROGRESS,
@@ -20,60 +19,44 @@ from ..._runtime.tickets import (
 from ..._simd.places import Corner, Rows
 from ..._simd.vector import add_scaled, clear
 from ..convolution import Convolution, Job
+from ..form import Columns, Form, TiledPlan
 from ..modes import ModeGrid
-from ..pieces import Columns, Interval, Piece, Tiling, add_columns, deliver
+from ..pieces import Interval, Piece, Tiling
 from .blocks import (
     LEAD,
     THREAD_SAMPLES,
-    BlockForm,
+    Areas,
     Blocks,
-    add_near,
+    areas_of,
     block_tiling,
-    clear_first_blocks,
+    finish_blocks,
     line_of,
     stage_blocks,
 )
-from .steps import absorb, carry, emit_far
-from .tables import BLOCK, COLUMNS_AT, EMIT, ENTRY, GAP, MODE_ROWS, PER_MODE, RANK
+from .steps import absorb, carry, emit
+from .tables import BLOCK, COLUMNS_AT, ENTRY, MODE_ROWS, PER_MODE, RANK, Geometry, block_form
 
 MOST_STALLS = 3  # long waits in a row, after which a thread leaves the rest to the others
-_NO_STATE = np.zeros(0)
-
-
-class Areas(NamedTuple):
-    """The parts of a thread's scratch memory. The first three have a row for each series."""
-
-    samples: Rows
-    sums: Rows
-    gains: Rows  # what each block leaves for later ones; then the state before it
-    nodes: Rows
-    states: int  # of series that no other thread or call shares
-
-
-@inline
-def _areas(tiling: Tiling, modes: int) -> Areas:
-    sums = Rows(tiling.height * tiling.in_stride, tiling.out_stride)
-    gains = Rows(sums.offset + tiling.height * sums.stride, tiling.width // BLOCK * modes + 8)
-    states = gains.offset + tiling.height * gains.stride
-    nodes = Rows(states + tiling.height * 2 * modes, RANK)
-    return Areas(Rows(LEAD - GAP, tiling.in_stride), sums, gains, nodes, states)
 
 
 @macro
 def _absorb_blocks(
-    form: BlockForm, blocks: Blocks, is_final: bool, work: Floats, areas: Areas
+    form: Form, blocks: Blocks, is_final: bool, work: Floats, areas: Areas, gains: Rows
 ) -> None:
     """Find what each block leaves for later ones. Nothing reads that of a series' final block."""
     for line in range(blocks.lines - (blocks.across & is_final)):
-        samples = line_of(blocks, areas.samples, BLOCK, line)
-        gains = line_of(blocks, areas.gains, form.modes, line)
-        absorb(work, samples, areas.nodes, gains, blocks.rows, form.tables, form.modes)
+        samples, nodes = (
+            line_of(blocks, areas.samples, BLOCK, line),
+            line_of(blocks, areas.fields, RANK, line),
+        )
+        own = line_of(blocks, gains, form.size, line)
+        absorb(work, samples, nodes, own, blocks.rows, form.tables, form.size, form.rank)
 
 
 @macro
 def _carry_states(
     job: Job,
-    form: BlockForm,
+    form: Form,
     piece: Piece,
     blocks: Blocks,
     work: Floats,
@@ -82,7 +65,7 @@ def _carry_states(
     at: int,
 ) -> None:
     """Take each series' state, from `at` on, through the piece."""
-    modes, first = form.modes, (job.span.start + piece.done) // BLOCK
+    modes, first = form.size, (job.span.start + piece.done) // BLOCK
     for row in range(piece.height):
         gain = gains.offset + row * gains.stride
         for k in range(0 if first else form.columns.number):
@@ -93,17 +76,14 @@ def _carry_states(
 
 
 @macro
-def _emit_states(form: BlockForm, piece: Piece, blocks: Blocks, work: Floats, areas: Areas) -> None:
-    """Start each block's outputs from the state before it."""
-    if blocks.opens:
-        clear_first_blocks(piece, work, areas.sums)
-    modes, weights = form.modes, PER_MODE + EMIT * form.modes
+def _emit_states(form: Form, blocks: Blocks, work: Floats, areas: Areas, states: Rows) -> None:
+    """Find the field at each block's nodes, from the state before it."""
     for line in range(int(blocks.opens), blocks.lines):
-        states, sums = (
-            line_of(blocks, areas.gains, modes, line),
-            line_of(blocks, areas.sums, BLOCK, line),
+        own, fields = (
+            line_of(blocks, states, form.size, line),
+            line_of(blocks, areas.fields, RANK, line),
         )
-        emit_far(work, states, areas.nodes, sums, blocks.rows, form.tables, weights, modes)
+        emit(work, own, fields, blocks.rows, form.tables, form.size)
 
 
 @macro
@@ -117,23 +97,24 @@ def _upcoming(job: Job, piece: Piece, tiling: Tiling, threads: int, in_turns: bo
 
 @array_kernel
 def _sweep(
-    job: Job,
-    form: BlockForm,
-    tiling: Tiling,
-    in_turns: bool,
-    shared_state: Buffer,
-    counters: Integers,
-    work: Buffer,
+    job: Job, form: Form, tiling: Tiling, shared_state: Work, counters: Integers, work: Work
 ) -> None:
-    """A ticket is a group of series: one piece of it if threads take it `in_turns`, else all.
+    """A ticket is a group of series; or one piece of it, if the group has a counter of progress.
 
     Only carrying the state, a few percent of the work, needs the piece before. Threads that share
     a series take turns at that, so the arithmetic is that of one thread.
     """
     outers, series, outputs = job.target.shape
-    height, width, is_shared = tiling.height, tiling.width, shared_state.size > 0
+    height, width, is_shared, in_turns = (
+        tiling.height,
+        tiling.width,
+        shared_state.size > 0,
+        counters.size > PROGRESS,
+    )
     groups, pieces = (series + height - 1) // height, (outputs + width - 1) // width
-    areas, state = _areas(tiling, form.modes), shared_state if is_shared else work
+    areas, free = areas_of(form, tiling)
+    gains = Rows(free, width // BLOCK * form.size + 16)  # replaced by the state before each block
+    own_states, state = free + height * gains.stride, shared_state if is_shared else work
     increment(counters, STARTED)
     stalls = 0
     # Threads that outnumber the free cores would wait out a time slice at every turn.
@@ -144,51 +125,58 @@ def _sweep(
             return
         outer, first = group // groups, group % groups * height
         count = height if first + height < series else series - first
-        at = (outer * series + first) * 2 * form.modes if is_shared else areas.states
-        clear(work, areas.states, count * 2 * form.modes)
+        at = (outer * series + first) * 2 * form.size if is_shared else own_states
+        clear(work, own_states, count * 2 * form.size)
         for done in range(turn * width, turn * width + 1 if in_turns else outputs, width):
             is_last = done + width >= outputs
             piece = Piece(outer, first, count, done, outputs - done if is_last else width)
             blocks = stage_blocks(job, form, piece, work, tiling.in_stride)
-            _absorb_blocks(form, blocks, is_last & (not is_shared), work, areas)
+            _absorb_blocks(form, blocks, is_last & (not is_shared), work, areas, gains)
             if in_turns:
                 stalls = stalls + 1 if wait_for(counters, PROGRESS + group, turn) else 0
-            _carry_states(job, form, piece, blocks, work, areas.gains, state, at)
+            _carry_states(job, form, piece, blocks, work, gains, state, at)
             if in_turns:
                 increment(counters, PROGRESS + group)
-            _emit_states(form, piece, blocks, work, areas)
-            add_columns(job, piece, form.tables, form.columns, work, areas.sums)
+            _emit_states(form, blocks, work, areas, gains)
             upcoming = _upcoming(job, piece, tiling, counters[THREADS], in_turns)
-            add_near(job, form.tables, piece, blocks, upcoming, work, areas.samples, areas.sums)
-            deliver(job, piece, work, areas.sums)
+            finish_blocks(job, form, piece, blocks, areas, upcoming, work)
 
 
-class SoePlan:
+class SoePlan(TiledPlan):
     """A convolution prepared for the sum of exponentials.
 
     A span may start a series, or continue one from a state, after the first block. The state
     left behind is that of the next block, so spans that continue each other hold whole blocks.
     """
 
+    kernels = _sweep
     history = LEAD + 2
 
-    def __init__(self, convolution: Convolution, tables: Floats, grid: ModeGrid | None) -> None:
-        self.tables, self.grid, self.nbytes = tables, grid, tables.nbytes
+    def __init__(
+        self, convolution: Convolution, geometry: Geometry, tables: Floats, grid: ModeGrid | None
+    ) -> None:
+        self.grid, self.column_count = grid, len(convolution.columns)
         self.modes = (tables.size - PER_MODE) // MODE_ROWS
         self.state_size = 2 * self.modes
-        self.column_count = len(convolution.columns)
         columns = Columns(self.column_count, BLOCK, Rows(COLUMNS_AT, BLOCK))
-        self.form = BlockForm(tables, self.modes, convolution.skip, convolution.stencil, columns)
+        super().__init__(block_form(convolution, geometry, tables, self.modes, columns))
+        self.tables = self.form.tables
 
-    def run(self, job: Job, state: Floats | None, workers: int | None) -> None:
+    def tiling(self, series: int, outputs: int, strided: bool) -> Tiling:
+        return block_tiling(series, outputs, strided)
+
+    def cost(self) -> int:
+        return THREAD_WORK // THREAD_SAMPLES
+
+    def run(self, job: Job, state: Array | None, workers: int | None) -> None:
         target = job.target
         outers, series, outputs = target.shape
-        tiling = block_tiling(series, outputs, target.strides[2] != target.itemsize)
+        tiling = block_tiling(series, outputs, abs(target.strides[2]) != target.itemsize)
         groups, pieces = outers * -(-series // tiling.height), -(-outputs // tiling.width)
         threads = thread_count(workers, min(groups * pieces, target.size // THREAD_SAMPLES))
         in_turns = threads > 1 and pieces > 1 and groups < 8 * threads
         if state is None:
-            state = np.zeros(outers * series * self.state_size) if in_turns else _NO_STATE
-        arguments = job, self.form, tiling, in_turns, state
+            state = np.zeros(outers * series * self.state_size * in_turns, self.dtype)
         counters = new_counters(groups if in_turns else 0)
-        run_kernel(_sweep[target.itemsize], arguments, counters, threads)
+        arguments = job, self.form, tiling, state
+        run_kernel(self.kernel_for(job), arguments, counters, threads, Room(self.dtype))

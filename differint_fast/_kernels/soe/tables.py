@@ -6,15 +6,17 @@ sum(state * exp(-rates * t)), or for rising weights state[LEVEL] + sum(state * i
 """
 
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._runtime.jit import kernel
 from ..._runtime.memory import aligned_empty, aligned_zeros
-from ..._runtime.signatures import Buffer, Floats, Matrix, Table
+from ..._runtime.signatures import Array, Buffer, Floats, Matrix, Table
 from ..._simd.codegen import LANES
 from ..._simd.vector import load, store
 from ..convolution import MAX_COLUMNS, Convolution
+from ..form import Columns, Form
 from ..modes import LEVEL, ModeGrid
 
 BLOCK = 64
@@ -36,26 +38,68 @@ ENTRY = ABSORB + RANK  # (MAX_COLUMNS, modes): boundary samples to the state aft
 EMIT = ENTRY + MAX_COLUMNS  # (modes, RANK): state to nodes
 MODE_ROWS = EMIT + RANK
 
-# Chebyshev points in log(position + GAP), rounded. Across a block, the field of anything more
-# than GAP samples away is fixed by its values here.
-NODES = np.array([0, 1, 2, 4, 6, 10, 14, 19, 25, 31, 38, 45, 52, 58, 62, 63])
+
+class Geometry(NamedTuple):
+    """How near the distant past starts, in one precision.
+
+    The nodes are Chebyshev points in log(position + gap), rounded. Across a block, the field of
+    anything beyond the gap is fixed by its values there.
+    """
+
+    dtype: type
+    gap: int
+    nodes: tuple[int, ...]  # up to RANK
+
+
+DOUBLE_BLOCKS = Geometry(
+    np.float64, GAP, (0, 1, 2, 4, 6, 10, 14, 19, 25, 31, 38, 45, 52, 58, 62, 63)
+)
+SINGLE_BLOCKS = Geometry(np.float32, 16, (0, 1, 3, 6, 11, 18, 26, 35, 45, 54, 60, 63))
+
+
+def _padded_nodes(geometry: Geometry) -> Array:
+    return np.array(geometry.nodes + (0,) * (RANK - len(geometry.nodes)))
 
 
 @cache
-def _interpolation() -> Floats:
-    """Return the (RANK, BLOCK) matrix that interpolates from NODES with rational functions.
+def _interpolation(geometry: Geometry) -> Floats:
+    """Return the (RANK, BLOCK) matrix that interpolates from the nodes with rational functions.
 
-    The poles lie where the field is singular, on the real axis beyond the gap. Powers of the
-    distance from -3 to 1 are then reproduced to 3e-15 at worst.
+    The poles lie where the field is singular, on the real axis beyond the gap. In double
+    precision, powers of the distance from -3 to 1 are then reproduced to 3e-15 at worst.
     """
-    poles = GAP - 1.5 + (GAP - 2) * np.tan(np.pi / 30.5 * (np.arange(14) + 0.5)) ** 2
+    gap, nodes, rank = geometry.gap, np.array(geometry.nodes), len(geometry.nodes)
+    poles = (
+        gap - 1.5 + (gap - 2) * np.tan(np.pi / (2 * rank - 1.5) * (np.arange(rank - 2) + 0.5)) ** 2
+    )
     positions = np.arange(BLOCK, dtype=np.longdouble)
     denominators = np.prod(positions[:, None] + poles, axis=1)
     rows = (
-        np.array([np.prod(positions[:, None] - np.delete(NODES, p), axis=1) for p in range(RANK)])
+        np.array([np.prod(positions[:, None] - np.delete(nodes, p), axis=1) for p in range(rank)])
         / denominators
     )
-    return (rows / rows[np.arange(RANK), NODES][:, None]).astype(float)
+    return np.pad(
+        (rows / rows[np.arange(rank), nodes][:, None]).astype(float), ((0, RANK - rank), (0, 0))
+    )
+
+
+def block_form(
+    convolution: Convolution, geometry: Geometry, tables: Floats, size: int, columns: Columns
+) -> Form:
+    """Return the form of tables that were built in double precision."""
+    stored: Array = tables
+    if geometry.dtype is np.float32:
+        stored = aligned_empty(tables.size // 2 + 1).view(np.float32)[: tables.size]
+        stored[:] = np.where(abs(tables) < 1e-37, 0, tables)  # subnormal numbers are slow
+    return Form(
+        stored,
+        size,
+        geometry.gap,
+        len(geometry.nodes),
+        convolution.skip,
+        convolution.stencil,
+        columns,
+    )
 
 
 def per_mode(tables: Floats) -> Floats:
@@ -63,26 +107,26 @@ def per_mode(tables: Floats) -> Floats:
     return tables[PER_MODE:].reshape(MODE_ROWS, -1)
 
 
-def _fill_interpolation(tables: Floats) -> None:
+def _fill_interpolation(tables: Floats, geometry: Geometry) -> None:
     """Write the matrices to and from the nodes. Samples count their nodes from the newest."""
-    tables[COMPRESS:EXPAND] = _interpolation()[:, ::-1].T.ravel()
-    tables[EXPAND:PER_MODE] = _interpolation().ravel()
+    tables[COMPRESS:EXPAND] = _interpolation(geometry)[:, ::-1].T.ravel()
+    tables[EXPAND:PER_MODE] = _interpolation(geometry).ravel()
 
 
 @lru_cache(maxsize=32)
-def _template(grid: ModeGrid, rising: bool) -> tuple[Floats, Floats]:
+def _template(grid: ModeGrid, rising: bool, geometry: Geometry) -> tuple[Floats, Floats]:
     """Return the tables for unit amplitudes, and the modes' decay up to the first anchor."""
     tables = np.zeros(PER_MODE + MODE_ROWS * grid.size)
-    _fill_interpolation(tables)
-    rows = per_mode(tables)
+    _fill_interpolation(tables, geometry)
+    rows, nodes = per_mode(tables), _padded_nodes(geometry)
     rows[DECAY] = np.expm1(-BLOCK * grid.rates)
-    rows[ABSORB:ENTRY] = np.exp(-np.outer(GAP + NODES, grid.rates))
+    rows[ABSORB:ENTRY] = np.exp(-np.outer(geometry.gap + nodes, grid.rates))
     if rising:
         rows[FEED] = grid.integrals(BLOCK)
-        emit = grid.integrals(1.0 + NODES)
+        emit = grid.integrals(1.0 + nodes)
         emit[:, LEVEL] = 1
     else:
-        emit = np.exp(-np.outer(1 + NODES, grid.rates))
+        emit = np.exp(-np.outer(1 + nodes, grid.rates))
     rows[EMIT:] = emit.T.reshape(RANK, -1)
     return tables, np.exp(-(BLOCK - 1) * grid.rates)
 
@@ -99,17 +143,18 @@ def near_tables(convolution: Convolution, modes: int = 0) -> Floats:
     return tables
 
 
-def node_weights(weights: Floats, blocks: int) -> Floats:
+def node_weights(weights: Floats, blocks: int, geometry: Geometry) -> Floats:
     """Return the weights to a block's nodes from those of the `blocks` before, oldest first."""
-    nearest = GAP + 1 + BLOCK * np.arange(blocks)[::-1, None, None]
-    return weights[nearest + np.add.outer(NODES, NODES)].ravel()
+    nodes = _padded_nodes(geometry)
+    nearest = geometry.gap + 1 + BLOCK * np.arange(blocks)[::-1, None, None]
+    return weights[nearest + np.add.outer(nodes, nodes)].ravel()
 
 
-def tables_without_modes(convolution: Convolution, *rest: Floats) -> Floats:
+def tables_without_modes(convolution: Convolution, geometry: Geometry, *rest: Floats) -> Floats:
     """Return the tables of fixed size, followed by others."""
     parts = near_tables(convolution), *rest
     tables = np.concatenate(parts, out=aligned_empty(sum(map(len, parts))))
-    _fill_interpolation(tables)
+    _fill_interpolation(tables, geometry)
     return tables
 
 
@@ -143,8 +188,6 @@ def _fill_mode_tables(
         row = PER_MODE + (ABSORB + node) * modes
         for q in range(0, modes, LANES):
             store(tables, row + q, load(tables, row + q) * load(amplitudes, q))
-        if rising:
-            tables[row + LEVEL] = weights[GAP + NODES[node]]
     for k in range(len(columns)):
         row = PER_MODE + (ENTRY + k) * modes
         for t in range(0, BLOCK, LANES):
@@ -156,10 +199,12 @@ def _fill_mode_tables(
 
 
 def mode_tables(
-    convolution: Convolution, grid: ModeGrid, amplitudes: Floats, rising: bool
+    convolution: Convolution, grid: ModeGrid, amplitudes: Floats, rising: bool, geometry: Geometry
 ) -> Floats:
     """Return the tables for NEAR_LAGS weights, and amplitudes for the weights and each column."""
-    template, first_decay = _template(grid, rising)
+    template, first_decay = _template(grid, rising, geometry)
     tables, (weights, columns, *_) = aligned_empty(template.size), convolution
     _fill_mode_tables.run(template, first_decay, weights, columns, amplitudes, rising, tables)
+    if rising:
+        per_mode(tables)[ABSORB:ENTRY, LEVEL] = weights[geometry.gap + _padded_nodes(geometry)]
     return tables

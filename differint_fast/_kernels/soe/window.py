@@ -8,19 +8,25 @@ the direct cost. The two ends of the window are summed directly.
 import numpy as np
 
 from ..._runtime.jit import array_kernel, macro
-from ..._runtime.signatures import Buffer, Floats, Integers, Table
-from ..._runtime.threads import ROUND_WORK, run_tickets
+from ..._runtime.signatures import Floats, Integers, Work
+from ..._runtime.threads import ROUND_WORK
 from ..._runtime.tickets import LAST_TICKET, NEXT_TICKET, increment
+from ..._simd.codegen import LANES
 from ..._simd.places import Extent, Rows
-from ..._simd.tile import ADD, COLUMNS, CONTINUE, OVERWRITE, ROWS, Steps
-from ..convolution import NO_STENCIL, Convolution, Job
+from ..._simd.tile import ROWS, VECTORS, Factors, Guarded, Into, Plain, Triangle, sum_tiles
+from ..convolution import Convolution, Job
+from ..form import Columns, Form, TiledPlan
 from ..pieces import Interval, Tiling, deliver, piece_for, reading_of, row_stride, stage
-from .steps import compress, emit_near, expand, multiply
+from .steps import compress, multiply
 from .tables import (
     BLOCK,
+    DOUBLE_BLOCKS,
+    EXPAND,
     GAP,
+    NEAR,
     PER_MODE,
     RANK,
+    block_form,
     node_weights,
     tables_without_modes,
 )
@@ -28,49 +34,65 @@ from .tables import (
 SHORTEST_WINDOW = GAP + 2 * BLOCK  # holds one whole block for every output of another
 EDGE = 2 * BLOCK  # the most samples between the oldest whole block and the window's end
 PANEL = 256  # nodes summed at a time, so that rounding does not build up
+COLUMNS = VECTORS * LANES
 
 
 @macro
-def _emit_whole_blocks(
-    tables: Floats, whole: int, blocks: int, work: Floats, samples: Rows, fields: Rows, sums: Rows
+def _find_fields(
+    tables: Floats, whole: int, blocks: int, work: Floats, samples: Rows, fields: Rows
 ) -> None:
-    """Start the outputs of each of `blocks` from the `whole` blocks within its window."""
+    """Find what the `whole` blocks within its window give at the nodes of each of `blocks`."""
     nodes = fields.offset + blocks * RANK
     compress(work, samples, Rows(nodes, RANK), whole + blocks, tables)
     for first in range(0, whole * RANK, PANEL):
         past, weights = Rows(nodes + first, RANK), Rows(PER_MODE + first * RANK, RANK)
-        steps = Steps(guarded=0, depth=min(PANEL, whole * RANK - first), diagonal=0)
-        mode = ADD if first else OVERWRITE
-        multiply(work, fields, past, tables, weights, Extent(blocks, RANK), steps, mode)
-    expand(work, fields, sums, blocks, tables)
+        depth = min(PANEL, whole * RANK - first)
+        multiply(work, fields, past, tables, weights, Extent(blocks, RANK), depth, first > 0)
 
 
 @macro
-def _add_ends(
-    tables: Floats, whole: int, edge: int, blocks: int, work: Floats, samples: Rows, sums: Rows
+def _sum_blocks(
+    tables: Floats,
+    whole: int,
+    edge: int,
+    blocks: int,
+    work: Floats,
+    samples: int,
+    fields: Rows,
+    sums: int,
 ) -> None:
-    """Add the `edge` samples before the whole blocks, and the near ones after them."""
-    weights = Rows(PER_MODE + whole * RANK * RANK + edge - 1, -1)
-    near = Rows(samples.offset + whole * BLOCK, BLOCK)
+    """Add up the fields, the `edge` samples before the whole blocks, and the near ones after."""
     for column in range(0, BLOCK, COLUMNS):
-        depth = edge - column
-        steps = Steps(guarded=min(depth, COLUMNS), depth=depth, diagonal=0)
-        c, a = Rows(sums.offset + column, BLOCK), Rows(samples.offset - depth, BLOCK)
-        multiply(work, c, a, tables, weights, Extent(blocks, COLUMNS), steps, CONTINUE)
-        emit_near(work, near, sums, blocks, tables, column, GAP)
+        depth, corner = edge - column, GAP + column
+        guarded = min(depth, COLUMNS)
+        far = Factors(work, fields, tables, Rows(EXPAND + column, BLOCK))
+        old = Factors(
+            work,
+            Rows(samples - depth, BLOCK),
+            tables,
+            Rows(PER_MODE + whole * RANK * RANK + edge - 1, -1),
+        )
+        near = Factors(work, Rows(samples + whole * BLOCK, BLOCK), tables, Rows(NEAR + corner, -1))
+        terms = (
+            Plain(far, 0, RANK),
+            Guarded(old, 0, guarded),
+            Plain(old, guarded if guarded > 0 else 0, depth),
+            Plain(near, 0, corner),
+            Triangle(near, corner, corner, corner + COLUMNS),
+        )
+        sum_tiles(Into(work, Rows(sums + column, BLOCK)), blocks, terms)
 
 
 @array_kernel
 def _slide(
-    job: Job, tables: Table, window: int, tiling: Tiling, counters: Integers, work: Buffer
+    job: Job, form: Form, tiling: Tiling, state: Work, counters: Integers, work: Work
 ) -> None:
     _, series, outputs = job.target.shape
-    whole = (window - GAP) // BLOCK - 1
-    edge = window - 1 - GAP - whole * BLOCK
-    staged = Rows(0, tiling.in_stride)
+    whole = (form.size - GAP) // BLOCK - 1
+    edge = form.size - 1 - GAP - whole * BLOCK
     sums = Rows(tiling.height * tiling.in_stride, tiling.out_stride)
     fields = Rows(sums.offset + tiling.height * sums.stride, RANK)
-    reading = reading_of(job, NO_STENCIL, 0)
+    reading = reading_of(job, form.stencil, 0)
     while True:
         ticket = increment(counters, NEXT_TICKET)
         if ticket >= counters[LAST_TICKET]:
@@ -78,40 +100,53 @@ def _slide(
         piece = piece_for(ticket, series, outputs, tiling)
         begin, blocks = job.span.start + piece.done, (piece.length + BLOCK - 1) // BLOCK
         times = Interval(begin - EDGE - whole * BLOCK - GAP, begin + blocks * BLOCK)
-        stage(reading, piece, times, work, staged)
+        stage(reading, piece, times, work, Rows(0, tiling.in_stride))
         for row in range(piece.height):
-            samples = Rows(row * staged.stride + EDGE, BLOCK)
-            own_sums = Rows(sums.offset + row * sums.stride, BLOCK)
-            _emit_whole_blocks(tables, whole, blocks, work, samples, fields, own_sums)
-            _add_ends(tables, whole, edge, blocks, work, samples, own_sums)
+            samples = row * tiling.in_stride + EDGE
+            _find_fields(form.tables, whole, blocks, work, Rows(samples, BLOCK), fields)
+            _sum_blocks(
+                form.tables,
+                whole,
+                edge,
+                blocks,
+                work,
+                samples,
+                fields,
+                sums.offset + row * sums.stride,
+            )
         deliver(job, piece, work, sums)
 
 
-class WindowPlan:
+class WindowPlan(TiledPlan):
     """At least SHORTEST_WINDOW weights, prepared for this kernel."""
 
-    state_size = 0
+    kernels = _slide
 
     def __init__(self, convolution: Convolution) -> None:
         weights = convolution.weights
-        self.history = weights.size
         whole = (weights.size - GAP) // BLOCK - 1
-        edge = weights[GAP + 1 + whole * BLOCK :]
-        rest = node_weights(weights, whole), edge, np.zeros(COLUMNS)
-        self.tables = tables_without_modes(convolution, *rest)
-        self.nbytes = self.tables.nbytes
+        rest = (
+            node_weights(weights, whole, DOUBLE_BLOCKS),
+            weights[GAP + 1 + whole * BLOCK :],
+            np.zeros(COLUMNS),
+        )
+        tables = tables_without_modes(convolution, DOUBLE_BLOCKS, *rest)
+        super().__init__(
+            block_form(convolution, DOUBLE_BLOCKS, tables, weights.size, Columns(0, 0, Rows(0, 0)))
+        )
+        self.history = weights.size
 
-    def run(self, job: Job, state: Floats | None, workers: int | None) -> None:
-        target = job.target
-        outers, series, outputs = target.shape
-        window = self.history
-        cost = 200 + window // 16
-        strip = ROWS * BLOCK
-        width = -(-min(outputs, max(2048, min(2 * window, ROUND_WORK // cost))) // strip) * strip
-        strided = target.strides[2] != target.itemsize
+    def cost(self) -> int:
+        return 200 + self.form.size // 16
+
+    def tiling(self, series: int, outputs: int, strided: bool) -> Tiling:
+        window, strip = self.form.size, ROWS * BLOCK
+        width = (
+            -(-min(outputs, max(2048, min(2 * window, ROUND_WORK // self.cost()))) // strip) * strip
+        )
         height = min(series, max(1, min(16, 100_000 // (window + 2 * width)))) if strided else 1
-        strides = row_stride(window + EDGE + width), row_stride(width)
-        size = height * sum(strides) + (window + 2 * width) // BLOCK * RANK
-        tickets = outers * -(-series // height) * -(-outputs // width)
-        arguments = job, self.tables, window, Tiling(height, width, *strides)
-        run_tickets(_slide[target.itemsize], arguments, tickets, target.size * cost, workers, size)
+        return Tiling(height, width, row_stride(window + EDGE + width), row_stride(width))
+
+    def scratch_size(self, tiling: Tiling) -> int:
+        nodes = (self.form.size + 2 * tiling.width) // BLOCK * RANK
+        return tiling.height * (tiling.in_stride + tiling.out_stride) + nodes

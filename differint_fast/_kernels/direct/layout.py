@@ -1,0 +1,20 @@
+"""The tables of the direct kernels: the weights, then each boundary column, all between zeros."""
+
+import numpy as np
+
+from ..._runtime.signatures import Array
+from ..._simd.places import Rows
+from ..convolution import Convolution
+from ..form import Columns, Form
+
+PAD = 32  # zeros: the widest tile
+
+
+def direct_form(convolution: Convolution, dtype: type) -> Form:
+    weights, (count, length) = convolution.weights, convolution.columns.shape
+    columns = Columns(count, length, Rows(weights.size + 2 * PAD, length + PAD))
+    tables: Array = np.zeros(columns.rows.offset + count * columns.rows.stride, dtype)
+    tables[PAD : PAD + weights.size] = weights
+    if count:
+        tables[columns.rows.offset :].reshape(count, -1)[:, :length] = convolution.columns
+    return Form(tables, weights.size, 0, 0, convolution.skip, convolution.stencil, columns)

@@ -1,0 +1,82 @@
+"""A convolution as the tiled kernels read it, and the plans that hold one."""
+
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from .._runtime.jit import Kernel, Variants, macro
+from .._runtime.memory import Room
+from .._runtime.signatures import Array, Weights
+from .._runtime.threads import run_tickets
+from .._simd.places import Rows
+from .._simd.vector import add_scaled
+from .convolution import Job, Stencil
+from .pieces import Piece, Tiling
+
+
+class Columns(NamedTuple):
+    """Where the boundary columns lie in the tables."""
+
+    number: int
+    length: int
+    rows: Rows
+
+
+class Form(NamedTuple):
+    tables: Weights  # laid out as each kernel needs
+    size: int  # how many weights, or for the sum of exponentials, modes
+    gap: int  # these two are for the kernels that work on blocks
+    rank: int
+    skip: int
+    stencil: Stencil
+    columns: Columns
+
+
+@macro
+def add_columns(job: Job, piece: Piece, form: Form, work: Array, sums: Rows) -> None:
+    """Add the first samples, times their own columns of weights, to a piece's sums."""
+    begin, columns = job.span.start + piece.done, form.columns
+    used = piece.length if begin + piece.length < columns.length else columns.length - begin
+    for k in range(columns.number if used > 0 else 0):
+        first = columns.rows.offset + k * columns.rows.stride + begin
+        for row in range(piece.height):
+            sample = job.scale.before * job.source[piece.outer, piece.series + row, k]
+            add_scaled(work, sums.offset + row * sums.stride, form.tables, first, sample, used)
+
+
+class TiledPlan:
+    """A plan whose kernel is `kernel(job, form, tiling, state, counters, work)`."""
+
+    kernels: ClassVar[Variants]
+    state_size = 0
+    history = 0
+
+    def __init__(self, form: Form) -> None:
+        self.form, self.nbytes = form, form.tables.nbytes
+        self.dtype = form.tables.dtype
+
+    def kernel_for(self, job: Job) -> Kernel:
+        return self.kernels[job.target.itemsize, self.dtype.itemsize]
+
+    def tiling(self, series: int, outputs: int, strided: bool) -> Tiling:
+        raise NotImplementedError
+
+    def cost(self) -> int:
+        """Return the multiply-adds that an output takes, roughly."""
+        raise NotImplementedError
+
+    def scratch_size(self, tiling: Tiling) -> int:
+        """Return the items of scratch memory needed, if that may be more than a thread keeps."""
+        return 0
+
+    def run(self, job: Job, state: Array | None, workers: int | None) -> None:
+        target = job.target
+        outers, series, outputs = target.shape
+        tiling = self.tiling(series, outputs, abs(target.strides[2]) != target.itemsize)
+        tickets = outers * -(-series // tiling.height) * -(-outputs // tiling.width)
+        arguments = job, self.form, tiling, NO_STATE[self.dtype.itemsize]
+        work, room = target.size * self.cost(), Room(self.dtype, self.scratch_size(tiling))
+        run_tickets(self.kernel_for(job), arguments, tickets, work, workers, room)
+
+
+NO_STATE = {8: np.zeros(0), 4: np.zeros(0, np.float32)}

@@ -1,0 +1,90 @@
+"""One series through a tiled plan, on one thread and its stack, from one pointer.
+
+This is the short way for small calls, and the only one for a user's compiled code.
+"""
+
+from typing import Annotated
+
+from numba import types
+
+from .._runtime.borrowed import as_series, on_stack
+from .._runtime.indirect import caller_for
+from .._runtime.records import Record, record
+from .._runtime.routines import open_routine
+from .._runtime.signatures import Floats, Integers, Table, Work, numba_type
+from .._runtime.tickets import LAST_TICKET, PROGRESS, THREADS
+from .._simd.places import Rows
+from .convolution import Job, Scale, Span, Stencil
+from .form import Columns, Form, TiledPlan
+from .pieces import Tiling
+
+STACK = 14336  # doubles of scratch memory
+LONGEST_WINDOW = 2048  # for which that is enough
+
+Samples = Annotated[Floats, types.Array(types.float64, 1, "A", readonly=True)]
+Outputs = Annotated[Floats, types.Array(types.float64, 1, "A")]
+
+
+@record
+class Serial(Record):
+    """A plan's kernel, `Form` and `Tiling`, for one length."""
+
+    code: int
+    tables: Table
+    size: int
+    gap: int
+    rank: int
+    skip: int
+    previous: float
+    current: float
+    following: float
+    column_count: int
+    column_length: int
+    column_offset: int
+    column_stride: int
+    width: int
+    in_stride: int
+    out_stride: int
+
+    @property
+    def nbytes(self) -> int:
+        return self.tables.nbytes
+
+
+def serial_of(plan: TiledPlan, samples: int) -> Serial:
+    *head, stencil, (count, length, rows) = plan.form
+    _, *tiling = plan.tiling(1, samples, False)
+    return Serial(plan.kernels[8, 8].address, *head, *stencil, count, length, *rows, *tiling)
+
+
+_call_kernel = caller_for(tuple(map(numba_type, (Job, Form, Tiling, Work, Integers, Work))))
+
+
+@open_routine
+def run_serial(
+    serial: Serial,
+    y: Samples,
+    out: Outputs,
+    before: float,
+    after: float,
+    is_reversed: bool,
+    adds: bool,
+) -> None:
+    stencil = Stencil(serial.previous, serial.current, serial.following)
+    columns = Columns(
+        serial.column_count, serial.column_length, Rows(serial.column_offset, serial.column_stride)
+    )
+    form = Form(serial.tables, serial.size, serial.gap, serial.rank, serial.skip, stencil, columns)
+    job = Job(
+        as_series(y, is_reversed),
+        as_series(out, is_reversed),
+        Span(0, 0, y.size),
+        Scale(before, after),
+        adds,
+    )
+    counters, work = on_stack(PROGRESS, 0), on_stack(STACK, 0.0)
+    for i in range(PROGRESS):
+        counters[i] = 0
+    counters[LAST_TICKET], counters[THREADS] = (y.size + serial.width - 1) // serial.width, 1
+    tiling = Tiling(1, serial.width, serial.in_stride, serial.out_stride)
+    _call_kernel(serial.code, (job, form, tiling, work[:0], counters, work))

@@ -1,0 +1,1 @@
+"""Differintegrals of a piecewise linear interpolant on an uneven grid."""

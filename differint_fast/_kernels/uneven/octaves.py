@@ -1,0 +1,91 @@
+"""Modes for an uneven grid, for -1 < alpha < 1, in a time that runs from 0 to 1.
+
+Their rates double every CHAINS modes. What a step does to a mode then follows from what it does to
+the one an octave below, in a few multiplications and with no exponential.
+
+An integral's state takes the samples. A derivative's takes their differences, so that nothing
+cancels next to a tiny step.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._runtime.jit import inline
+from ..._runtime.signatures import Floats, Table
+from ..._simd.elementary import Exponent, polynomial, split_exponent
+from ..._simd.vector import Vector, fma
+from ..modes import reciprocal_gamma
+
+WIDEST_RANGE = 1e250  # of span / step; the rates must fit in a float
+CHAINS = 3
+FORGOTTEN = 40.0  # expm1(-z) is exactly -1 from here
+SLOWEST = 2.0**-7
+RATES = tuple(SLOWEST * 2 ** (chain / CHAINS) for chain in range(CHAINS))
+LASTING = 1 + 7 * CHAINS  # the mode of rate 1; that of rate 0 comes first
+_MEAN_TERMS = tuple((-1) ** n / math.factorial(n + 1) for n in range(6, -1, -1))
+_FAR_TERMS = tuple((-1) ** n / math.factorial(n) / (n + 2) for n in range(6, -1, -1))
+# All slower rates are interpolated from rate 0 and from these multiples of the slowest.
+_STAND_INS = np.array([0.0, 1, 2, 4, 8, 16, 32])
+_FROM_MOMENTS = np.array(
+    [
+        np.poly(others)[::-1] / np.prod(node - others)
+        for node in _STAND_INS
+        for others in [_STAND_INS[node != _STAND_INS]]
+    ]
+)
+
+
+class Grid(NamedTuple):
+    """The positions, and all that depends on them and the order alone."""
+
+    x: Table
+    per_span: float
+    amplitudes: Table
+    alpha: float
+    exponent: Exponent  # -alpha
+    last_factor: float  # of the power of the last step
+    level_factor: float  # of the power of the time elapsed, for the first sample
+    scale: float  # of every output
+
+
+class Effect(NamedTuple):
+    """What steps of z = rate * step do to a mode, each in a lane."""
+
+    decay: Vector  # expm1(-z)
+    mean: Vector  # of exp(-z * s), over s from 0 to 1
+    far: Vector  # and of s times that
+
+
+@inline
+def slow_effect(z: Vector) -> Effect:
+    mean = polynomial(_MEAN_TERMS, z)
+    return Effect(0.0 - z * mean, mean, polynomial(_FAR_TERMS, z))
+
+
+@inline
+def doubled(effect: Effect) -> Effect:
+    decay, mean, far = effect
+    quartered = fma(fma(decay, 0.25, 0.25), far + mean, 0.25 * far)
+    return Effect(fma(decay, decay, decay + decay), mean * fma(decay, 0.5, 1.0), quartered)
+
+
+@inline
+def octaves_for(step: float) -> int:
+    """Return how many octaves of modes outlive a step."""
+    return math.frexp(FORGOTTEN / SLOWEST / step)[1]
+
+
+def grid_of(x: Floats, least_step: float, alpha: float, has_level: bool) -> Grid:
+    span = float(x[-1] - x[0])
+    power = alpha if alpha > 0 else 1 + alpha
+    factor = reciprocal_gamma(1 - alpha if alpha > 0 else -alpha)
+    count = CHAINS * (octaves_for.py_func(least_step / span) + 16)
+    rates = np.multiply.outer(np.ldexp(1.0, np.arange(count // CHAINS)), RATES).ravel()
+    spacing = math.log(2) / CHAINS
+    amplitudes = np.append(0, rates**power * (spacing * factor * reciprocal_gamma(power)))
+    moments = amplitudes[1] / np.expm1((power + np.arange(_STAND_INS.size)) * spacing)
+    amplitudes[np.append(0, 1 + CHAINS * np.arange(_STAND_INS.size - 1))] += _FROM_MOMENTS @ moments
+    factors = reciprocal_gamma(2 - alpha), factor if has_level else 0.0
+    return Grid(x, 1 / span, amplitudes, alpha, split_exponent(-alpha), *factors, span**-alpha)

@@ -1,0 +1,212 @@
+"""One series at a time on an uneven grid, with a chunk of it in each vector lane.
+
+A first pass finds what each chunk adds to the modes. That gives the state before each chunk, from
+which a second pass makes the outputs. Threads share a series, and take turns only between the two.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._runtime.jit import array_kernel, inline, macro
+from ..._runtime.routines import subkernel
+from ..._runtime.signatures import Array, Buffer, Floats, Integers, Source, Target
+from ..._runtime.threads import run_kernel, thread_count
+from ..._runtime.tickets import NEXT_TICKET, PROGRESS, increment, new_counters, wait_for
+from ..._simd.codegen import LANES
+from ..._simd.elementary import power
+from ..._simd.vector import Vector, clear, fma, load, splat, store
+from ..pieces import Interval
+from ..soe.steps import NEGLIGIBLE
+from .octaves import CHAINS, LASTING, RATES, Effect, Grid, doubled, octaves_for, slow_effect
+
+CHUNK = 128  # steps, at most
+ROUND = 1 << 21  # steps between checks for Ctrl-C
+# In scratch memory: a vector for each step of a chunk, in each of these; then one for each mode.
+STEPS, ELAPSED, MEAN_INPUTS, FAR_INPUTS, OUTPUTS, MODES = range(0, 6 * CHUNK * LANES, CHUNK * LANES)
+
+
+class _Group(NamedTuple):
+    """LANES chunks in a row, of one series."""
+
+    outer: int
+    series: int
+    first: int  # the sample that its first step leads to
+    length: int  # of each chunk
+
+
+@macro
+def _load_group(source: Array, grid: Grid, group: _Group, work: Floats) -> float:
+    """Lay the steps out by lane, and return the least of them and of the one after."""
+    x, outer, series, total = grid.x, group.outer, group.series, grid.x.size
+    after = min(group.first + LANES * group.length, total - 1)
+    least = x[after] - x[after - 1]
+    for lane in range(LANES):
+        for t in range(group.length):
+            j, at = min(group.first + lane * group.length + t, total - 1), t * LANES + lane
+            step = x[j] - x[j - 1]
+            least = step if step < least else least
+            work[STEPS + at], work[ELAPSED + at] = (
+                step * grid.per_span,
+                (x[j] - x[0]) * grid.per_span,
+            )
+            work[MEAN_INPUTS + at], work[FAR_INPUTS + at] = (
+                source[outer, series, j],
+                source[outer, series, j - 1],
+            )
+    return least * grid.per_span
+
+
+@macro
+def _start_outputs(grid: Grid, length: int, first_sample: float, work: Floats) -> None:
+    """Give each output its last interval and its level; turn the samples into the modes' inputs."""
+    for at in range(0, length * LANES, LANES):
+        step, new, old = (
+            load(work, STEPS + at),
+            load(work, MEAN_INPUTS + at),
+            load(work, FAR_INPUTS + at),
+        )
+        own = new - old if grid.alpha > 0 else new - grid.alpha * old
+        output = grid.last_factor * power(step, grid.exponent) * own
+        if grid.level_factor:
+            output = fma(
+                power(load(work, ELAPSED + at), grid.exponent),
+                grid.level_factor * first_sample,
+                output,
+            )
+        store(work, OUTPUTS + at, output)
+        store(work, MEAN_INPUTS + at, own if grid.alpha > 0 else step * new)
+        store(work, FAR_INPUTS + at, step * (old - new))
+
+
+@inline
+def _advance(
+    work: Floats, mode: int, effect: Effect, for_mean: Vector, for_far: Vector, is_integral: bool
+) -> Vector:
+    """Take a mode through a step, and return what it kept of its state."""
+    state = load(work, MODES + mode * LANES)
+    kept = fma(effect.decay, state, state)
+    state = fma(effect.mean, for_mean, kept)
+    store(work, MODES + mode * LANES, fma(effect.far, for_far, state) if is_integral else state)
+    return kept
+
+
+@inline
+def _pass(
+    amplitudes: Floats, octaves: int, length: int, work: Floats, is_integral: bool, emits: bool
+) -> None:
+    for at in range(0, length * LANES, LANES):
+        step, p, q = (
+            load(work, STEPS + at),
+            load(work, MEAN_INPUTS + at),
+            load(work, FAR_INPUTS + at),
+        )
+        a, b, c = (
+            slow_effect(step * RATES[0]),
+            slow_effect(step * RATES[1]),
+            slow_effect(step * RATES[2]),
+        )
+        still = Effect(splat(0.0), splat(1.0), splat(0.5))
+        first, second, third = (
+            amplitudes[0] * _advance(work, 0, still, p, q, is_integral),
+            splat(0.0),
+            splat(0.0),
+        )
+        for m in range(1, CHAINS * octaves, CHAINS):
+            first = fma(amplitudes[m], _advance(work, m, a, p, q, is_integral), first)
+            second = fma(amplitudes[m + 1], _advance(work, m + 1, b, p, q, is_integral), second)
+            third = fma(amplitudes[m + 2], _advance(work, m + 2, c, p, q, is_integral), third)
+            a, b, c = doubled(a), doubled(b), doubled(c)
+        if emits:
+            store(work, OUTPUTS + at, load(work, OUTPUTS + at) + (first + second + third))
+
+
+@subkernel
+def _run_pass(grid: Grid, octaves: int, length: int, work: Buffer, emits: bool) -> None:
+    """Each case is spelled out, so that it is compiled without the others' arithmetic."""
+    if grid.alpha < 0 and emits:
+        _pass(grid.amplitudes, octaves, length, work, True, True)
+    elif grid.alpha < 0:
+        _pass(grid.amplitudes, octaves, length, work, True, False)
+    elif emits:
+        _pass(grid.amplitudes, octaves, length, work, False, True)
+    else:
+        _pass(grid.amplitudes, octaves, length, work, False, False)
+
+
+@macro
+def _carry(octaves: int, length: int, work: Floats, state: Floats, at: int) -> None:
+    """Replace what each chunk adds by the state before it. `state` has values and errors."""
+    duration, floor = splat(0.0), NEGLIGIBLE * abs(state[at + 2 * LASTING])
+    for t in range(0, length * LANES, LANES):
+        duration = duration + load(work, STEPS + t)
+    for chain in range(CHAINS):
+        effect = slow_effect(duration * RATES[chain])
+        for mode in range(1 + chain - CHAINS * (chain == CHAINS - 1), 1 + CHAINS * octaves, CHAINS):
+            store(work, ELAPSED, effect.decay if mode else splat(0.0))
+            effect = doubled(effect) if mode else effect
+            value, error = state[at + 2 * mode], state[at + 2 * mode + 1]
+            for lane in range(LANES):
+                decay, place = work[ELAPSED + lane], MODES + mode * LANES + lane
+                gain, work[place] = work[place], value
+                change = decay * value + (decay * error + error)
+                kept = value + change
+                updated = kept + gain
+                value, error = updated, (change - (kept - value)) + (gain - (updated - kept))
+            is_gone = abs(value) < floor  # before it becomes subnormal, which is slow
+            state[at + 2 * mode], state[at + 2 * mode + 1] = (
+                0.0 if is_gone else value,
+                0.0 if is_gone else error,
+            )
+
+
+@array_kernel
+def _sweep_chunks(
+    source: Source,
+    target: Target,
+    grid: Grid,
+    times: Interval,
+    state: Buffer,
+    counters: Integers,
+    work: Buffer,
+) -> None:
+    """A ticket is a group of one series."""
+    outers, series, _ = source.shape
+    while True:
+        turn, row = divmod(increment(counters, NEXT_TICKET), outers * series)
+        first = times.start + turn * LANES * CHUNK
+        if first >= times.stop:
+            return
+        group = _Group(
+            row // series,
+            row % series,
+            first,
+            min(CHUNK, (times.stop - first + LANES - 1) // LANES),
+        )
+        octaves = octaves_for(_load_group(source, grid, group, work))
+        _start_outputs(grid, group.length, source[group.outer, group.series, 0], work)
+        clear(work, MODES, (1 + CHAINS * octaves) * LANES)
+        _run_pass(grid, octaves, group.length, work, False)
+        wait_for(counters, PROGRESS + row, turn)
+        _carry(octaves, group.length, work, state, row * 2 * grid.amplitudes.size)
+        increment(counters, PROGRESS + row)
+        _run_pass(grid, octaves, group.length, work, True)
+        for lane in range(LANES):
+            j = first + lane * group.length
+            for t in range(min(group.length, times.stop - j)):
+                target[group.outer, group.series, j + t] = (
+                    grid.scale * work[OUTPUTS + t * LANES + lane]
+                )
+
+
+def run_singly(grid: Grid, source: Array, target: Array, workers: int | None) -> None:
+    """Fill all but the first output of (outer, series, time) arrays."""
+    rows, total = source.shape[0] * source.shape[1], grid.x.size
+    state, threads = (
+        np.zeros(rows * 2 * grid.amplitudes.size),
+        thread_count(workers, source.size // 2000),
+    )
+    per_round = max(1, ROUND // (rows * LANES * CHUNK)) * LANES * CHUNK
+    for start in range(1, total, per_round):
+        arguments = source, target, grid, Interval(start, min(start + per_round, total)), state
+        run_kernel(_sweep_chunks[source.itemsize, 8], arguments, new_counters(rows), threads)
