@@ -12,7 +12,7 @@ from .._inputs.arrays import as_clean, numeric_array
 from .._inputs.remedies import remedy_for
 from .._inputs.scalars import Default, integer, real_number, shown
 from .._runtime.memory import require_memory
-from .._runtime.signatures import Array
+from .._runtime.signatures import Array, Floats
 from ._errors import ArgumentError, checked
 from ._sampling import sample
 
@@ -28,12 +28,14 @@ def unwrapped(value: Any) -> Any:
 
 def number(name: str, value: Any) -> float:
     """Return a finite real number."""
-    if type(value) is float and value - value == 0:
-        return value
+    if type(value) in (float, int) and -1e308 < value < 1e308:
+        return float(value)
     return checked(real_number, name, unwrapped(value))
 
 
 def whole(name: str, value: Any, least: int | None = None) -> int:
+    if type(value) is int and value >= (least or 0):
+        return value
     return checked(integer, name, unwrapped(value), least)
 
 
@@ -104,6 +106,16 @@ def _time_axis(shape: tuple[int, ...]) -> int:
     return shape.index(max(shape)) if math.prod(shape) == max(shape) else 0
 
 
+def _points(start: float, end: float, count: int) -> Floats:
+    """Return `np.linspace`, without its overhead."""
+    points = np.arange(float(count))
+    points *= (end - start) / (count - 1 or 1)
+    if start:
+        points += start
+    points[-1] = end
+    return points
+
+
 def sampled(
     f_name: Function, start: float, end: float, num_points: Any, least: int = 2
 ) -> tuple[Array, float, int]:
@@ -115,7 +127,7 @@ def sampled(
     if callable(f_name):
         count = point_count(num_points, fewest)
         values, axis = (
-            sample(f_name, np.linspace(start, end, count if start == end else max(count, least))),
+            sample(f_name, _points(start, end, count if start == end else max(count, least))),
             0,
         )
     else:

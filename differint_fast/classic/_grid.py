@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._engine.slabs import differintegrate
-from .._inputs.arrays import as_clean
+from .._inputs.arrays import FLOAT64, as_clean
 from .._inputs.remedies import warn
 from .._inputs.scalars import Default
 from .._runtime.signatures import Array
@@ -34,6 +34,9 @@ def grid_of(
     start, end = domain(domain_start, domain_end)
     if end < start:
         start, end = end, start
+    is_usual = type(f_name) is np.ndarray and f_name.ndim == 1 and f_name.dtype is FLOAT64
+    if is_usual and type(num_points) is int and f_name.size == num_points > 1:  # type: ignore[union-attr]
+        return Grid(f_name, (end - start) / (num_points - 1), 0, False)  # type: ignore[arg-type]
     values, step, axis = sampled(f_name, start, end, num_points, least)
     is_given = not callable(f_name)
     if (

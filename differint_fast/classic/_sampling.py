@@ -1,16 +1,18 @@
 """Evaluate a function of one float on a grid, in one call where that is the same thing."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from .._inputs.arrays import as_clean, numeric_array
+from .._inputs.arrays import FLOAT64, as_clean, numeric_array
 from .._runtime.signatures import Array, Floats
 from ._errors import ArgumentError, checked
 
 LOOP_UP_TO = 32  # points
 PROBES = 9
+_is_float = float.__instancecheck__
 
 
 class _Elementwise(np.ndarray):
@@ -24,15 +26,17 @@ class _Elementwise(np.ndarray):
             raise TypeError("not elementwise")
         if "out" in options:
             options["out"] = tuple(np.asarray(array) for array in options["out"])
-        plain = (
-            np.asarray(value) if isinstance(value, _Elementwise) else value for value in inputs
-        )
+        plain = [np.asarray(value) if type(value) is _Elementwise else value for value in inputs]
         result = ufunc(*plain, **options)
         return result.view(_Elementwise) if type(result) is np.ndarray else result
 
 
-def _point_by_point(function: Callable[[Any], Any], points: Floats) -> Array:
-    returned = [function(point) for point in points]
+@lru_cache(maxsize=64)
+def _probes(count: int) -> list[int]:
+    return [(count - 1) * i * i // (PROBES - 1) ** 2 for i in range(PROBES)]
+
+
+def _as_samples(returned: list[Any]) -> Array:
     try:
         values = numeric_array("the values of f_name", returned)
     except (TypeError, ValueError):  # a number at some points and a vector at others, perhaps
@@ -40,7 +44,7 @@ def _point_by_point(function: Callable[[Any], Any], points: Floats) -> Array:
         if len({array.shape for array in arrays} - {()}) > 1:
             raise ArgumentError("f_name must return one shape at every point") from None
         values = np.array(np.broadcast_arrays(*arrays))
-    return as_clean(values.reshape(-1) if values.size == points.size else values)
+    return as_clean(values.reshape(-1) if values.size == len(returned) else values)
 
 
 def _all_at_once(function: Callable[[Any], Any], points: Floats) -> Array | None:
@@ -49,18 +53,31 @@ def _all_at_once(function: Callable[[Any], Any], points: Floats) -> Array | None
         returned = function(points.copy().view(_Elementwise))
         if not isinstance(returned, np.ndarray) or returned.shape != points.shape:
             return None
-        values = as_clean(numeric_array("f_name", returned))
+        values = as_clean(
+            numeric_array(
+                "f_name", returned.view(np.ndarray) if type(returned) is _Elementwise else returned
+            )
+        )
     except Exception:  # a real fault is raised again, by the loop
         return None
-    last = points.size - 1
-    probes = [last * i * i // (PROBES - 1) ** 2 for i in range(PROBES)]
-    expected = _point_by_point(function, points[probes])
-    if expected.dtype != values.dtype or expected.ndim > 1:
+    if values.dtype is not FLOAT64 and values.dtype.kind != "c":
+        values = values.astype(float)
+    probes = _probes(points.size)
+    singles = [function(points[i]) for i in probes]
+    if not all(map(_is_float, singles)):
+        expected = _as_samples(singles)
+        if expected.ndim > 1 or (expected.dtype.kind, expected.size) != (values.dtype.kind, PROBES):
+            return None
+        singles = expected.tolist()
+    elif values.dtype.kind == "c":
         return None
     # NumPy's vector and scalar routines may differ in the last bit.
-    for single, batched in zip(expected.tolist(), values[probes].tolist(), strict=True):
-        both_nan = single != single and batched != batched
-        if not (single == batched or both_nan or abs(single - batched) < 1e-15 * abs(single)):
+    for single, batched in zip(singles, map(values.item, probes), strict=True):
+        if not (
+            single == batched
+            or abs(complex(single) - batched) < 1e-15 * abs(single)
+            or (single != single and batched != batched)
+        ):
             return None
     return values
 
@@ -68,4 +85,4 @@ def _all_at_once(function: Callable[[Any], Any], points: Floats) -> Array | None
 def sample(function: Callable[[Any], Any], points: Floats) -> Array:
     """Return the function's value at each point, as a clean array."""
     values = _all_at_once(function, points) if points.size > LOOP_UP_TO else None
-    return _point_by_point(function, points) if values is None else values
+    return _as_samples([function(point) for point in points]) if values is None else values
