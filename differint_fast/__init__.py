@@ -12,6 +12,7 @@ from .classic._differintegrals import GL, GLI, RL, GLpoint, RLpoint
 from .classic._solver import PCsolver
 from .classic._special import Beta, Gamma, MittagLeffler, poch
 from .operators import (
+    Differintegral,
     caputo,
     choose_method,
     grunwald_letnikov,
@@ -35,6 +36,7 @@ __all__ = [
     "CaputoL1point",
     "CaputoL2Cpoint",
     "CaputoL2point",
+    "Differintegral",
     "GLIinterpolat",
     "GLcoeffs",
     "GLpoint",

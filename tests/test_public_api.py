@@ -9,13 +9,14 @@ import differint_fast as df
 KERNEL = "method='auto', workers=None, out=None, nan_policy='propagate'"
 GRID = "alpha, f_name, domain_start=0.0, domain_end=1.0, num_points=100"
 SIGNATURES = {
-    "grunwald_letnikov": f"y, alpha, *, dx=1.0, axis=-1, window=None, {KERNEL}",
+    "grunwald_letnikov": f"y, alpha, *, dx=1.0, axis=-1, window=None, {KERNEL}, precision='double'",
     "grunwald_letnikov_inverse": f"z, alpha, *, dx=1.0, axis=-1, window=None, {KERNEL}",
-    "improved_grunwald_letnikov": f"y, alpha, *, dx=1.0, axis=-1, {KERNEL}",
-    "riemann_liouville": f"y, alpha, *, dx=1.0, x=None, axis=-1, {KERNEL}",
-    "caputo": f"y, alpha, *, dx=1.0, x=None, degree=None, axis=-1, {KERNEL}",
+    "improved_grunwald_letnikov": f"y, alpha, *, dx=1.0, axis=-1, {KERNEL}, precision='double'",
+    "riemann_liouville": f"y, alpha, *, dx=1.0, x=None, axis=-1, {KERNEL}, precision='double'",
+    "caputo": f"y, alpha, *, dx=1.0, x=None, degree=None, axis=-1, {KERNEL}, precision='double'",
     "choose_method": "n, alpha, *, batch=1, window=None",
     "mittag_leffler": "z, alpha, beta=1.0",
+    "Differintegral": "alpha, n, *, dx=1.0, scheme='grunwald_letnikov', degree=None, window=None",
     "Stream": "alpha, *, dx=1.0, scheme='grunwald_letnikov', shape=(), max_steps=1000000000",
     "solve_fde": "fun, t_span, y0, alpha, *, dt=None, method=None, rtol=1e-06, atol=1e-09, "
     "args=(), jac=None, jac_sparsity=None, initial_derivatives=None, t_eval=None, "

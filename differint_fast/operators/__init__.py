@@ -8,8 +8,10 @@ from ._arrays import (
     improved_grunwald_letnikov,
     riemann_liouville,
 )
+from ._differintegral import Differintegral
 
 __all__ = [
+    "Differintegral",
     "caputo",
     "choose_method",
     "grunwald_letnikov",

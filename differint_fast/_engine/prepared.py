@@ -1,0 +1,153 @@
+"""An operator prepared for one length, and its transpose.
+
+The matrix is weights @ stencil + columns, where the weights skip the first few samples. Its
+transpose runs the plain weights backwards, then the stencil, and takes a dot product with each
+column.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._kernels.convolution import Plan, Scale
+from .._kernels.serial import LONGEST_WINDOW, Outputs, Samples, Serial, run_serial, serial_of
+from .._runtime.memory import require_memory
+from .._runtime.records import Record, record
+from .._runtime.routines import open_routine
+from .._runtime.signatures import Floats, Matrix
+from .._runtime.threads import THREAD_WORK
+from .._schemes.base import Scheme
+from .._schemes.interior import Interior
+from .._schemes.riesz import HalfRiesz
+from . import dispatch
+from .scaling import split_scale
+from .slabs import run_plan
+
+SERIAL_WORK = 2 * THREAD_WORK  # multiply-adds from which a call from Python uses threads
+_RUN = 256  # terms summed before the total takes them
+
+
+@record
+class Prepared(Record):
+    forward: Serial
+    backward: Serial
+    columns: Matrix
+    before: float
+    after: float
+    is_symmetric: bool  # the forward plan is run from both sides
+
+    plans: tuple[Plan, Plan]  # the same two, for threads
+    is_small: bool
+    settings: dict[str, Any]  # the user's arguments
+
+
+def _kernel_for(scheme: Scheme, weights: int, samples: int, longest_window: float) -> str:
+    """Never the FFT, which allocates, and has a weaker bound."""
+    if dispatch.resolve(
+        "auto", scheme.alpha, weights, samples
+    ) == "direct" or not dispatch.has_modes(scheme.alpha):
+        return "direct"
+    return (
+        "direct"
+        if longest_window < weights < samples
+        else dispatch.resolve("soe", scheme.alpha, weights, samples)
+    )
+
+
+def prepare(
+    scheme: Scheme, samples: int, dx: float, window: int | None, settings: dict[str, Any]
+) -> Prepared:
+    scheme.check_length(samples)
+    weights, scale = (
+        dispatch.weight_count(scheme, samples, window),
+        split_scale(scheme.alpha, dx, samples),
+    )
+    schemes = scheme, Interior(scheme) if scheme.column_count + scheme.unused else scheme
+    plans, serial_plans = (
+        [
+            dispatch.tiled_plan(
+                _kernel_for(scheme, weights, samples, longest), each, weights, samples
+            )
+            for each in schemes
+        ]
+        for longest in (math.inf, LONGEST_WINDOW)
+    )
+    length = min(samples, scheme.reach + scheme.column_count) if scheme.reach else samples
+    require_memory(8 * length * scheme.column_count, "the columns of {} samples", samples)
+    return Prepared(
+        forward=serial_of(serial_plans[0], samples),
+        backward=serial_of(serial_plans[1], samples),
+        columns=scheme.columns(0, length),
+        before=scale.before,
+        after=scale.after,
+        is_symmetric=isinstance(scheme, HalfRiesz),
+        plans=plans,
+        is_small=samples * serial_plans[0].cost() < SERIAL_WORK,
+        settings=settings,
+    )
+
+
+@open_routine
+def finish_transpose(prepared: Prepared, z: Samples, out: Outputs) -> None:
+    """Turn the backward convolution in `out` into the product with the transpose."""
+    serial, columns, last = prepared.forward, prepared.columns, out.size - 1
+    for k in range(serial.skip if serial.skip < out.size else out.size):
+        out[k] = 0.0
+    if serial.current != 1 or serial.previous or serial.following:
+        beyond, earlier = serial.following * out[last] if serial.following else 0.0, 0.0
+        for k in range(out.size):
+            total = serial.current * out[k] if serial.current else 0.0
+            total += serial.following * earlier if serial.following else 0.0
+            earlier, out[k] = (
+                out[k],
+                total + (serial.previous * out[k + 1] if serial.previous and k < last else 0.0),
+            )
+        if last:  # the sample beyond the end is extrapolated from three
+            out[last], out[last - 1], out[last - 2] = (
+                out[last] + 3 * beyond,
+                out[last - 1] - 3 * beyond,
+                out[last - 2] + beyond,
+            )
+    for k in range(len(columns)):
+        total = error = 0.0
+        for first in range(0, columns.shape[1], _RUN):
+            change = error
+            for j in range(
+                first, first + _RUN if first + _RUN < columns.shape[1] else columns.shape[1]
+            ):
+                change += columns[k, j] * (prepared.before * z[j]) if columns[k, j] else 0.0
+            updated = total + change
+            total, error = updated, change - (updated - total)
+        out[k] += total * prepared.after
+
+
+@open_routine
+def apply_serially(prepared: Prepared, y: Samples, out: Outputs, is_transposed: bool) -> None:
+    before, after = prepared.before, prepared.after
+    if is_transposed and not prepared.is_symmetric:
+        run_serial(prepared.backward, y, out, before, after, True, False)
+        if prepared.forward.skip:
+            finish_transpose(prepared, y, out)
+    else:
+        run_serial(prepared.forward, y, out, before, after, False, False)
+        if prepared.is_symmetric:
+            run_serial(prepared.forward, y, out, before, after, True, True)
+
+
+def apply_to_columns(prepared: Prepared, y: Floats, out: Floats, is_transposed: bool) -> None:
+    """Apply it down the first axis of a vector or a matrix, on all threads."""
+    forward, backward = prepared.plans
+    scale = Scale(prepared.before, prepared.after)
+    if is_transposed and not prepared.is_symmetric:
+        run_plan(backward, y[::-1], out[::-1], 0, scale)
+        for pair in (
+            zip(np.atleast_2d(y.T), np.atleast_2d(out.T), strict=True)
+            if prepared.forward.skip
+            else ()
+        ):
+            finish_transpose.kernel(prepared, *pair)
+    else:
+        run_plan(forward, y, out, 0, scale)
+        if prepared.is_symmetric:
+            run_plan(forward, y[::-1], out[::-1], 0, scale, adds=True)

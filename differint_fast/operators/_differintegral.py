@@ -1,0 +1,228 @@
+"""`Differintegral`: an operator prepared once, for inner loops."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._engine.prepared import Prepared, apply_serially, apply_to_columns, prepare
+from .._engine.views import detached, overlaps, real_parts
+from .._inputs.arrays import FLOAT64, as_clean, numeric_array, output_array
+from .._inputs.scalars import integer, one_of, optional_count, positive_number, real_number
+from .._runtime.records import handle_of, record_of
+from .._runtime.signatures import Array
+from .._schemes.base import Scheme
+from .._schemes.caputo import Caputo
+from .._schemes.grunwald_letnikov import GrunwaldLetnikov
+from .._schemes.improved_grunwald_letnikov import ImprovedGrunwaldLetnikov
+from .._schemes.riemann_liouville import RiemannLiouville
+from .._schemes.riesz import HalfRiesz
+from ._numba_type import operator_type
+
+_SCHEMES: dict[str, Callable[[float], Scheme]] = {
+    "grunwald_letnikov": GrunwaldLetnikov,
+    "improved_grunwald_letnikov": ImprovedGrunwaldLetnikov,
+    "riemann_liouville": RiemannLiouville,
+    "caputo": Caputo,
+    "riesz": HalfRiesz,
+}
+_apply = apply_serially.kernel
+_ndarray, _empty = np.ndarray, np.empty
+
+
+def _scheme(name: str, alpha: float, degree: int | None, window: int | None) -> Scheme:
+    for option, value, owner in (
+        ("degree", degree, "caputo"),
+        ("window", window, "grunwald_letnikov"),
+    ):
+        if value is not None and name != owner:
+            raise ValueError(
+                f"{option} belongs to scheme={owner!r}, got it with {name!r}; leave it out"
+            )
+    return Caputo(alpha, degree) if name == "caputo" else _SCHEMES[name](alpha)
+
+
+class Differintegral:
+    """A differintegral of `n` samples, as a matrix that is never formed.
+
+    It gives the values of the array operator that `scheme` names, at the least cost for each
+    call, from Python or inside ``@njit``. It is immutable, so threads can share it, and
+    ``scipy.sparse.linalg.aslinearoperator`` takes it.
+
+    Parameters
+    ----------
+    alpha : float
+        The order. Outside -2 < alpha < 2, every weight is summed directly.
+    n : int
+        The number of samples.
+    dx : float
+        The step between them.
+    scheme : str
+        "grunwald_letnikov", "improved_grunwald_letnikov", "riemann_liouville", "caputo" or "riesz".
+    degree : int, optional
+        As in `caputo`.
+    window : int, optional
+        As in `grunwald_letnikov`.
+
+    Examples
+    --------
+    >>> D = Differintegral(0.5, 4)
+    >>> (D @ [1, 2, 3, 4]).tolist(), D.rmatvec([0, 0, 0, 1]).tolist()
+    ([1.0, 1.5, 1.875, 2.1875], [-0.0625, -0.125, -0.5, 1.0])
+    """
+
+    __slots__ = "__weakref__", "_handle", "_is_transposed", "_n", "_prepared", "_quick_shape"
+    __array_ufunc__ = None  # so that `y @ D` comes here
+    _prepared: Prepared
+    _handle: Array  # the same memory, as compiled code holds it
+    _n: int
+    _is_transposed: bool
+    _quick_shape: tuple[int] | None
+
+    def __init__(
+        self,
+        alpha: float,
+        n: int,
+        *,
+        dx: float = 1.0,
+        scheme: str = "grunwald_letnikov",
+        degree: int | None = None,
+        window: int | None = None,
+    ) -> None:
+        alpha, n, dx = real_number("alpha", alpha), integer("n", n, 1), positive_number("dx", dx)
+        degree, window = optional_count("degree", degree), optional_count("window", window)
+        kind = _scheme(one_of("scheme", scheme, tuple(_SCHEMES)), alpha, degree, window)
+        settings = {
+            "alpha": alpha,
+            "n": n,
+            "dx": dx,
+            "scheme": scheme,
+            "degree": degree,
+            "window": window,
+        }
+        self._hold(prepare(kind, n, dx, window, settings), False)
+
+    def _hold(self, prepared: Prepared, is_transposed: bool) -> None:
+        if hasattr(self, "_prepared"):
+            raise AttributeError("a Differintegral is immutable; make another")
+        n = prepared.settings["n"]
+        values = (
+            handle_of(prepared),
+            is_transposed,
+            n,
+            prepared,
+            (n,) if prepared.is_small else None,
+        )
+        for name, value in zip(self.__slots__[1:], values, strict=True):
+            object.__setattr__(self, name, value)
+
+    def __setattr__(self, name: str, value: Any = None) -> None:
+        raise AttributeError("a Differintegral is immutable; make another")
+
+    __delattr__ = __setattr__
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(n, n)."""
+        return self._n, self._n
+
+    @property
+    def dtype(self) -> np.dtype[np.float64]:
+        """float64."""
+        return np.dtype(np.float64)
+
+    @property
+    def T(self) -> "Differintegral":
+        """The transpose."""
+        return _sharing(self._handle, not self._is_transposed)
+
+    def matvec(self, y: ArrayLike, out: NDArray[Any] | None = None) -> NDArray[Any]:
+        """Return ``D @ y``. With a float64 `y` and an `out` apart from it, nothing is allocated.
+
+        From Python, `y` may also be complex, or a matrix with a series in each column.
+        """
+        if (
+            type(y) is _ndarray
+            and y.shape == self._quick_shape
+            and y.dtype is FLOAT64
+            and out is None
+        ):
+            out = _empty(self._n)
+            _apply.run(self._prepared, y, out, self._is_transposed)
+            return out
+        return self._product("y", y, out, self._is_transposed)
+
+    def rmatvec(self, z: ArrayLike, out: NDArray[Any] | None = None) -> NDArray[Any]:
+        """Return ``D.T @ z``: the exact transpose, with its boundary columns."""
+        return self._product("z", z, out, not self._is_transposed)
+
+    def _product(self, name: str, y: Any, out: Any, is_transposed: bool) -> Array:
+        if (
+            type(y) is _ndarray
+            and y.shape == self._quick_shape
+            and y.dtype is FLOAT64
+            and (
+                out is None
+                or (
+                    type(out) is _ndarray
+                    and out.shape == y.shape
+                    and out.dtype is FLOAT64
+                    and out.flags.carray
+                    and out is not y
+                    and y.base is None
+                    and out.base is None
+                )
+            )
+        ):
+            out = _empty(self._n) if out is None else out
+            _apply.run(self._prepared, y, out, is_transposed)
+            return out
+        given = numeric_array(name, y)
+        if given.ndim not in (1, 2) or len(given) != self._n:
+            raise ValueError(
+                f"{name} must have the operator's {self._n} samples, as a vector or down each "
+                f"column; got shape {given.shape}"
+            )
+        source = as_clean(given, np.dtype(complex) if given.dtype.kind == "c" else FLOAT64)
+        target = output_array(out, source)
+        if overlaps(source, target):
+            source = detached(source)
+        for part, result in zip(real_parts(source), real_parts(target), strict=True):
+            if part.shape == self._quick_shape:
+                _apply.run(self._prepared, part, result, is_transposed)
+            elif part.size:
+                apply_to_columns(self._prepared, part, result, is_transposed)
+        return target if out is None else out
+
+    def __matmul__(self, y: ArrayLike) -> NDArray[Any]:
+        return self.matvec(y)
+
+    def __rmatmul__(self, z: ArrayLike) -> NDArray[Any]:
+        return self.rmatvec(numeric_array("z", z).T).T
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self._prepared.settings, "is_transposed": self._is_transposed}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        settings = {name: value for name, value in saved.items() if name != "is_transposed"}
+        self._hold(Differintegral(**settings)._prepared, saved["is_transposed"])
+
+    def __repr__(self) -> str:
+        given = [
+            f"{name}={value!r}"
+            for name, value in self._prepared.settings.items()
+            if value is not None
+        ]
+        return f"Differintegral({', '.join(given)})" + ".T" * self._is_transposed
+
+    @property
+    def _numba_type_(self) -> Any:
+        return operator_type(_sharing)
+
+
+def _sharing(handle: Array, is_transposed: bool, _: int = 0) -> Differintegral:
+    """Return another view of a prepared operator."""
+    operator = Differintegral.__new__(Differintegral)
+    operator._hold(record_of(handle), bool(is_transposed))
+    return operator
