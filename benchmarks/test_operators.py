@@ -54,7 +54,7 @@ def test_fft(race):
 @pytest.mark.parametrize(
     ("name", "n", "least"),
     [
-        ("GL", 128, 3),
+        ("GL", 128, 5),
         ("GLI", 4096, 50),
         ("RL", 4096, 300),
         ("GLpoint", 2**20, 3),
@@ -199,7 +199,8 @@ def test_a_point_at_a_new_order(race, name):
         return getattr(package, name)(new_order(), y, 0, 1, y.size)
 
     rivals = {"differintP": partial(call, differintP)}
-    result = race("target", partial(call, df), rivals, 9, case=f"`{name}`, N = 2^20, new order")
+    case = f"`{name}`, N = 2^20, new order"
+    result = race("target", partial(call, df), rivals, 9, case=case, least=1.5)
     assert result == pytest.approx(EXP_RL, abs=1 / y.size)
 
 
