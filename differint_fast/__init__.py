@@ -19,6 +19,8 @@ from .operators import (
     grunwald_letnikov_inverse,
     improved_grunwald_letnikov,
     riemann_liouville,
+    riesz,
+    weyl,
 )
 from .solvers import solve_fde
 from .special import mittag_leffler
@@ -60,5 +62,7 @@ __all__ = [
     "mittag_leffler",
     "poch",
     "riemann_liouville",
+    "riesz",
     "solve_fde",
+    "weyl",
 ]

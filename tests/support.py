@@ -38,9 +38,8 @@ def assert_within(actual, expected, bound):
 
 def assert_close(actual, expected, tolerance=1e-13):
     """Compare relative to the largest expected value."""
-    assert_within(
-        np.asarray(actual), np.asarray(expected), tolerance * np.abs(expected).max(initial=0)
-    )
+    expected = np.asarray(expected)
+    assert_within(np.asarray(actual), expected, tolerance * np.abs(expected).max(initial=0))
 
 
 def environment(**changes):

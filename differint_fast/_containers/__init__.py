@@ -1,35 +1,30 @@
 """Tables, xarray and Dask objects in and out. None is imported unless the user already has."""
 
-import sys
 from typing import Any
 
 import numpy as np
 
 from .._engine.operations import Operation
+from .kinds import is_from
 from .tables import apply_to_table, is_table
-
-
-def _is_from(module: str, value: object, *names: str) -> bool:
-    loaded = sys.modules.get(module)
-    return any(isinstance(value, getattr(loaded, name, ())) for name in names)
 
 
 def apply(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
     """Run an operation, and return the kind of object that came in."""
     if type(y) is not np.ndarray:
-        if _is_from("pandas", y, "Series", "DataFrame"):
+        if is_from("pandas", y, "Series", "DataFrame"):
             from .labelled import apply_to_pandas
 
             return apply_to_pandas(operation, y, axis, out)
-        if _is_from("xarray", y, "DataArray"):
+        if is_from("xarray", y, "DataArray"):
             from .labelled import dimension_index, with_data
 
             return with_data(y, apply(operation, y.data, dimension_index(y, axis), out))
-        if _is_from("xarray", y, "Dataset"):
+        if is_from("xarray", y, "Dataset"):
             raise TypeError(
                 "y must be one array, got a Dataset; pass a variable, or use Dataset.map"
             )
-        if _is_from("dask.array", y, "Array"):
+        if is_from("dask.array", y, "Array"):
             from .lazy import apply_to_dask
 
             return apply_to_dask(operation, y, axis, out)

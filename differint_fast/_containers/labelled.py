@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._engine.operations import Operation
-from .._inputs.arrays import numeric_array, require_numeric, result_dtype
+from .._engine.orders import ManyOrders
+from .._inputs.arrays import axis_index, numeric_array, require_numeric, result_dtype
 from .._inputs.scalars import shown
 from .._runtime.signatures import Array
 from .tables import side_by_side, table_axis
@@ -58,7 +59,22 @@ def like_pandas(y: Any, values: Array) -> Any:
 
 def apply_to_pandas(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
     values, labels = pandas_values(operation.data_name, y)
-    return like_pandas(y, operation.apply(values, table_axis(axis), out, labels))
+    axis = axis_index(operation.data_name, table_axis(axis), y.ndim)
+    if not isinstance(operation, ManyOrders) or operation.layout(y.shape, axis)[0] == y.shape:
+        return like_pandas(y, operation.apply(values, axis, out, labels))
+    if y.ndim > 1 or operation.orders.ndim > 1:
+        raise ValueError(
+            "alpha must be a list of orders for a Series, or one for each series of a frame, got "
+            f"shape {operation.orders.shape}; pass an array for more dimensions"
+        )
+    import pandas as pd
+
+    columns = pd.Index(operation.orders, name="alpha")
+    result = pd.DataFrame(
+        operation.apply(values, 0, out, labels), y.index.view(), columns, copy=False
+    )
+    result.attrs = _fresh_attrs(y)
+    return result
 
 
 def dimension_index(y: Any, axis: Any) -> Any:

@@ -22,6 +22,7 @@ from dask.highlevelgraph import HighLevelGraph
 from .._engine import dispatch
 from .._engine.missing import refuse_missing
 from .._engine.operations import Operation, Uniform
+from .._engine.orders import ManyOrders
 from .._inputs.arrays import (
     axis_index,
     numeric_array,
@@ -121,6 +122,37 @@ def _refuse_missing(name: str, axis: int, chunk: Any) -> Any:
     return chunk
 
 
+def _apply_orders(operation: ManyOrders, axis: int, chunk: Any, positions: Any) -> Any:
+    return operation.subset(positions.squeeze(axis)).apply(chunk, axis)
+
+
+def _with_orders(operation: ManyOrders, y: Any, axis: Any, name: str) -> Any:
+    """Give each chunk the orders of its own series."""
+    import dask.array as da
+
+    shape, given, time = operation.layout(y.shape, axis)
+    wide = y[(None,) * (len(shape) - y.ndim)]
+    others = [a for a in range(wide.ndim) if a != given + wide.ndim - y.ndim]
+    wide = wide.transpose(*others[:time], given + wide.ndim - y.ndim, *others[time:])
+    joined = wide.rechunk({time: -1})
+    chunks = [
+        own if sum(own) == size else (size,) for own, size in zip(joined.chunks, shape, strict=True)
+    ]
+    positions = np.arange(operation.orders.size).reshape(operation.orders.shape)
+    positions = np.expand_dims(positions[(None,) * (len(shape) - 1 - positions.ndim)], time)
+    sizes: tuple[int, ...] = positions.shape
+    split = [own if size != 1 else (1,) for own, size in zip(chunks, sizes, strict=True)]
+    whole = da.map_blocks(
+        partial(_apply_orders, operation, time),
+        joined,
+        da.from_array(positions, tuple(split)),
+        chunks=tuple(chunks),
+        name=name,
+        meta=np.empty((0,) * len(shape), result_dtype(y.dtype)),
+    )
+    return whole.rechunk({time: y.chunks[given]})
+
+
 def apply_to_dask(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
     """Return a lazy result. Every argument is checked now, and no chunk is computed."""
     if out is not None:
@@ -130,7 +162,7 @@ def apply_to_dask(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
     require_numeric(operation.data_name, y.dtype)
     if operation.is_single:
         require_single(operation.data_name, y.dtype)
-    axis = axis_index(operation.data_name, axis, y.ndim)
+    given_axis, axis = axis, axis_index(operation.data_name, axis, y.ndim)
     total = y.shape[axis]
     if math.isnan(total):
         raise ValueError(
@@ -140,7 +172,12 @@ def apply_to_dask(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
     operation.check(total)
     operation = deepcopy(operation)  # a lazy result must not see later changes to x
     operation.workers = 1  # Dask runs the tasks in parallel
-    name = f"differintegral-{tokenize(y, pickle.dumps(operation), axis)}"
+    name = f"differintegral-{tokenize(y, pickle.dumps(operation), int(given_axis))}"
+    if isinstance(operation, ManyOrders):
+        return _with_orders(operation, y, given_axis, name)
+    if operation.is_reversed and y.numblocks[axis] > 1:
+        operation.is_reversed, flip = False, (slice(None),) * axis + (slice(None, None, -1),)
+        return apply_to_dask(operation, y[flip], axis, None)[flip]
     meta = np.empty((0,) * y.ndim, result_dtype(y.dtype))
     apply = partial(operation.apply, axis=axis)
     if isinstance(operation, Uniform) and y.numblocks[axis] > 1 and 0 not in y.shape:

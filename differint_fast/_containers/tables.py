@@ -41,13 +41,17 @@ def side_by_side(columns: Sequence[Array]) -> Array:
     return np.array([as_clean(column) for column in columns], dtype).T
 
 
+def column_names(y: Any) -> list[Any] | None:
+    """Return the names of a table's columns, or None for a column."""
+    return next((list(getattr(y, names)) for names in _NAMES if hasattr(y, names)), None)
+
+
 def table_values(name: str, y: Any) -> tuple[Array, list[Any]]:
     """Return the numbers of a table or a column, and the names of the columns."""
-    found = next((getattr(y, names) for names in _NAMES if hasattr(y, names)), None)
-    if found is None:
+    labels = column_names(y)
+    if labels is None:
         label = getattr(y, "name", None)
         return numeric_array(name, y), [label] if label else []
-    labels = list(found)
     by_position = hasattr(y, "num_columns")  # Arrow's names may repeat
     is_eager = hasattr(y, "__getitem__") and not hasattr(y, "compute")
     if not labels or not (by_position or (is_eager and len(set(labels)) == len(labels))):

@@ -77,10 +77,10 @@ def soe_plan(scheme: Scheme, samples: int, is_single: bool = False) -> SoePlan:
     """Return the sum-of-exponentials plan for series of up to this length."""
     grid = grid_for(samples, is_single)
     geometry = SINGLE_BLOCKS if is_single else DOUBLE_BLOCKS
-    return tables.get((scheme.key, grid), _build_soe_plan, scheme, grid, geometry)
+    return tables.get((scheme.key, grid), build_soe_plan, scheme, grid, geometry)
 
 
-def _build_soe_plan(scheme: Scheme, grid: ModeGrid, geometry: Geometry) -> SoePlan:
+def build_soe_plan(scheme: Scheme, grid: ModeGrid, geometry: Geometry) -> SoePlan:
     convolution = scheme.convolution(NEAR_LAGS)
     if scheme.reach:
         return SoePlan(convolution, geometry, near_tables(convolution), None)

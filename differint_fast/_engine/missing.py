@@ -67,10 +67,11 @@ def ends_in_nan(result: Array, axis: int) -> bool:
     return bool(np.isnan(result[(slice(None),) * axis + (-1,)]).any())
 
 
-def warn_of_missing(where: str) -> None:
+def warn_of_missing(where: str, can_omit: bool = True) -> None:
+    choices = 'Pass nan_policy="omit" to skip them, or nan_policy="propagate" to accept that.'
     warn(
-        f"Missing samples in {where} make every output that depends on them NaN. Pass "
-        'nan_policy="omit" to skip them, or nan_policy="propagate" to accept that.'
+        f"Missing samples in {where} make every output that depends on them NaN. "
+        + (choices if can_omit else "Fill them first.")
     )
 
 

@@ -30,6 +30,8 @@ class Operation(ABC):
 
     workers: int | None
     data_name = "y"
+    is_reversed = False  # the terminal is the last sample
+    can_omit = True  # the operator has a `nan_policy`
     is_single = False  # the sums may be in single precision
     nan_policy: str | None = None  # None propagates, with a warning
 
@@ -60,16 +62,28 @@ class Operation(ABC):
         target = output_array(out, source)
         if not target.flags.aligned:  # a field of a packed record, say
             np.copyto(target, self.apply(source, index, None, labels))
-        elif self.nan_policy is None:
-            self._run_and_warn(source, target, index, out is not None, labels)
+        elif self.is_reversed:
+            self._fill(
+                np.flip(source, index), np.flip(target, index), index, out is not None, labels
+            )
+        else:
+            self._fill(source, target, index, out is not None, labels)
+        return target if out is None else out
+
+    def _fill(self, source: Array, target: Array, axis: int, shared: bool, labels: Labels) -> None:
+        if self.nan_policy is None:
+            self._run_and_warn(source, target, axis, shared, labels)
         elif self.nan_policy == "omit" and has_missing(source):
-            self.check(source.shape[index])
-            run_omitting(self.run_packed, self.check_count, source, target, index, out is not None)
+            self.run_with_gaps(source, target, axis, shared)
         else:
             if self.nan_policy == "raise":
-                refuse_missing(self.data_name, source, index, labels)
-            self.run(source, target, index, out is not None)
-        return target if out is None else out
+                refuse_missing(self.data_name, source, axis, labels)
+            self.run(source, target, axis, shared)
+
+    def run_with_gaps(self, source: Array, target: Array, axis: int, shared: bool) -> None:
+        """Do what `run` does, without the missing samples."""
+        self.check(source.shape[axis])
+        run_omitting(self.run_packed, self.check_count, source, target, axis, shared)
 
     def _run_and_warn(
         self, source: Array, target: Array, axis: int, shared: bool, labels: Labels
@@ -85,7 +99,7 @@ class Operation(ABC):
         if not look_first and ends_in_nan(target, axis) and has_missing(source):
             where = where_missing(self.data_name, source, axis, labels)
         if where:
-            warn_of_missing(where)
+            warn_of_missing(where, self.can_omit)
 
 
 @dataclass

@@ -33,7 +33,7 @@ class Uneven(Operation):
     workers: int | None
 
     @classmethod
-    def like(cls, uniform: Uniform, x: Any) -> "Uneven":
+    def like(cls, uniform: Uniform, x: Any, is_reversed: bool) -> "Uneven":
         """Return the same operation on the positions `x`, or refuse it."""
         scheme, method = uniform.scheme, uniform.method
         if uniform.dx != 1:
@@ -48,6 +48,8 @@ class Uneven(Operation):
                 "method='fft' needs a uniform grid; with x, use 'auto', 'direct' or 'soe'"
             )
         points, least = grid_points(x)
+        if is_reversed:
+            points = -points[::-1]
         decaying = -1 < scheme.alpha < 1
         resolvable = points.size < 2 or max(1e-300, (points[-1] - points[0]) / WIDEST_RANGE) < least
         if method == "soe" and not decaying:

@@ -136,6 +136,14 @@ def real_array(name: str, values: Any) -> Floats:
     return as_clean(array, FLOAT64)
 
 
+def order_array(name: str, values: Any) -> Floats:
+    """Return a copy of finite real numbers."""
+    orders = np.array(real_array(name, values))
+    if not np.isfinite(orders).all():
+        raise ValueError(f"{name} must be finite, got {shown(values)}")
+    return orders
+
+
 def result_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Return the dtype of the result: single precision stays single, the rest is double."""
     return _RESULT_DTYPES.get(dtype.char, FLOAT64)

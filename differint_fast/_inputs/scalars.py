@@ -13,6 +13,7 @@ from .remedies import remedy_for
 
 METHODS = ("auto", "direct", "fft", "soe")
 PRECISION_NAMES = ("double", "single")
+SIDES = ("left", "right")
 NAN_POLICIES = ("propagate", "omit", "raise")
 _REAL = numbers.Real, Decimal, np.bool_
 
@@ -100,3 +101,9 @@ def one_of(name: str, value: Any, allowed: tuple[str, ...]) -> str:
             f"{name} must be one of {', '.join(map(repr, allowed))}; got {shown(value)}"
         )
     return value
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, int | np.bool_ | np.integer) or value not in (0, 1):
+        raise TypeError(f"{name} must be True or False, got {shown(value)}")
+    return bool(value)

@@ -5,11 +5,13 @@ This is the short way for small calls, and the only one for a user's compiled co
 
 from typing import Annotated
 
+import numpy as np
 from numba import types
 
 from .._runtime.borrowed import as_series, on_stack
 from .._runtime.indirect import caller_for
-from .._runtime.records import Record, record
+from .._runtime.jit import kernel
+from .._runtime.records import Record, address_reader, record
 from .._runtime.routines import open_routine
 from .._runtime.signatures import Floats, Integers, Table, Work, numba_type
 from .._runtime.tickets import LAST_TICKET, PROGRESS, THREADS
@@ -23,6 +25,8 @@ LONGEST_WINDOW = 2048  # for which that is enough
 
 Samples = Annotated[Floats, types.Array(types.float64, 1, "A", readonly=True)]
 Outputs = Annotated[Floats, types.Array(types.float64, 1, "A")]
+SampleRows = Annotated[Floats, types.Array(types.float64, 2, "A", readonly=True)]
+OutputRows = Annotated[Floats, types.Array(types.float64, 2, "A")]
 
 
 @record
@@ -88,3 +92,22 @@ def run_serial(
     counters[LAST_TICKET], counters[THREADS] = (y.size + serial.width - 1) // serial.width, 1
     tiling = Tiling(1, serial.width, serial.in_stride, serial.out_stride)
     _call_kernel(serial.code, (job, form, tiling, work[:0], counters, work))
+
+
+_serial_at = address_reader(Serial)
+
+
+@kernel
+def _run_rows(
+    addresses: Integers, before: Table, after: Table, y: SampleRows, out: OutputRows
+) -> None:
+    for row in range(addresses.size):
+        run_serial(
+            _serial_at(addresses[row]), y[row], out[row], before[row], after[row], False, False
+        )
+
+
+def run_rows(plans: list[Serial], scales: list[Scale], y: Floats, out: Floats) -> None:
+    """Run each row through a plan of its own, with the GIL released throughout."""
+    before, after = np.array(scales).T.copy()
+    _run_rows.run(np.array([plan.address for plan in plans]), before, after, y, out)

@@ -190,6 +190,19 @@ def record_of(handle: Array) -> Any:
     return ctypes.cast(handle.ctypes.data, ctypes.POINTER(ctypes.py_object))[0]
 
 
+def address_reader(cls: type[Record]) -> Any:
+    """Return the intrinsic that takes an `address` to its record, which the caller keeps alive."""
+
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], cgutils.voidptr_t)
+
+    @intrinsic
+    def read(_: Any, address: Any) -> Any:
+        return cls.compiled_type()(types.int64), generate
+
+    return read
+
+
 def record_reader(cls: type[Record]) -> Any:
     """Return the intrinsic that takes a handle to its record."""
 

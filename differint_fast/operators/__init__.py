@@ -9,6 +9,7 @@ from ._arrays import (
     riemann_liouville,
 )
 from ._differintegral import Differintegral
+from ._two_sided import riesz, weyl
 
 __all__ = [
     "Differintegral",
@@ -18,6 +19,8 @@ __all__ = [
     "grunwald_letnikov_inverse",
     "improved_grunwald_letnikov",
     "riemann_liouville",
+    "riesz",
+    "weyl",
 ]
 
 for _name in __all__:

@@ -1,108 +1,51 @@
 """The one-sided operators, and the kernel that they pick."""
 
-import inspect
 import math
-from collections.abc import Callable
-from typing import Any, Literal, TypeVar, cast
+from typing import Any, Literal, cast
 
 from numpy.typing import ArrayLike, NDArray
 
-from .._containers import apply
 from .._engine import dispatch
 from .._engine.inverse import Inverse
 from .._engine.operations import Operation, Uniform
 from .._engine.uneven import Uneven
 from .._inputs.scalars import (
-    METHODS,
-    NAN_POLICIES,
-    PRECISION_NAMES,
-    Default,
-    DefaultText,
     integer,
-    one_of,
     optional_count,
-    positive_number,
     real_number,
 )
 from .._schemes.caputo import Caputo
 from .._schemes.grunwald_letnikov import GrunwaldLetnikov
 from .._schemes.improved_grunwald_letnikov import ImprovedGrunwaldLetnikov
 from .._schemes.riemann_liouville import RiemannLiouville
-
-_Method = Literal["auto", "direct", "fft", "soe"]
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-_NanPolicy = Literal["propagate", "omit", "raise"]
-_Precision = Literal["double", "single"]
-_TIME_AXIS = Default(-1)
-_PROPAGATE: Any = DefaultText("propagate")
-
-_PRECISION_DOC = """precision : {"double", "single"}
-    "single" sums float32 or complex64 data in single precision, to 2e-6 of the terms' sizes."""
-_SHARED_DOC = """dx : float
-    The step between samples.
-axis : int or str
-    The time axis: by default the last, or down the rows of a table. For xarray, it may
-    be the name of a dimension.
-method : {"auto", "direct", "fft", "soe"}
-    The kernel; see `choose_method`. "soe" needs -2 < alpha < 2.
-workers : int, optional
-    The most threads to use, up to Numba's thread count, the default. It changes no bit.
-out : ndarray, optional
-    Where to write, with the result's shape and dtype. It may overlap the input.
-nan_policy : {"propagate", "omit", "raise"}
-    What a missing sample does: spoil the outputs that depend on it (with a warning, unless this
-    is given); be dropped from its series, leaving NaN in its place; or raise `ValueError`.
-
-Returns
--------
-ndarray, or the kind of container given
-    The value at every sample: float32, complex64 or complex128 if the input is, and
-    otherwise float64."""
+from ._shared import (
+    PROPAGATE,
+    TIME_AXIS,
+    Method,
+    NanPolicy,
+    Precision,
+    Side,
+    documented,
+    is_right,
+    run,
+    settings,
+)
 
 
-def _documented(function: _Function) -> _Function:
-    function.__doc__ = (
-        inspect.cleandoc(function.__doc__ or "")
-        .replace("{shared}", _SHARED_DOC)
-        .replace("{precision}", _PRECISION_DOC)
-    )
-    return function
-
-
-def _settings(
-    dx: Any, window: Any, method: Any, workers: Any
-) -> tuple[float, int | None, str, int | None]:
-    return (
-        positive_number("dx", dx),
-        optional_count("window", window),
-        one_of("method", method, METHODS),
-        optional_count("workers", workers),
-    )
-
-
-def _run(
-    operation: Operation, y: Any, axis: Any, out: Any, nan_policy: Any, precision: Any = "double"
-) -> Any:
-    if type(precision) is not str or precision != "double":
-        operation.is_single = one_of("precision", precision, PRECISION_NAMES) == "single"
-    if nan_policy is not _PROPAGATE:
-        operation.nan_policy = one_of("nan_policy", nan_policy, NAN_POLICIES)
-    return apply(operation, y, axis, out)
-
-
-@_documented
+@documented
 def grunwald_letnikov(
     y: ArrayLike,
-    alpha: float,
+    alpha: ArrayLike,
     *,
     dx: float = 1.0,
-    axis: int | str = _TIME_AXIS,
+    axis: int | str = TIME_AXIS,
     window: int | None = None,
-    method: _Method = "auto",
+    method: Method = "auto",
     workers: int | None = None,
     out: NDArray[Any] | None = None,
-    nan_policy: _NanPolicy = _PROPAGATE,
-    precision: _Precision = "double",
+    side: Side = "left",
+    nan_policy: NanPolicy = PROPAGATE,
+    precision: Precision = "double",
 ) -> Any:
     """Grünwald-Letnikov differintegral, accurate to first order.
 
@@ -113,11 +56,12 @@ def grunwald_letnikov(
     ----------
     y : array_like, Series, DataFrame, DataArray or Dask array
         The samples. The first is the lower terminal.
-    alpha : float
+    alpha : float or array_like
         Any real order: positive differentiates, negative integrates.
     window : int, optional
         Keep only this many weights (the short-memory principle).
     {precision}
+    {one_sided}
     {shared}
 
     Examples
@@ -127,29 +71,32 @@ def grunwald_letnikov(
     >>> grunwald_letnikov([1, 2, 3, 4], 0.5, window=3).tolist()
     [1.0, 1.5, 1.875, 2.25]
     """
-    scheme = GrunwaldLetnikov(real_number("alpha", alpha))
-    return _run(
-        Uniform(scheme, *_settings(dx, window, method, workers)),
+    options = settings(dx, window, method, workers)
+    return run(
+        lambda order: Uniform(GrunwaldLetnikov(order), *options),
+        alpha,
         y,
         axis,
         out,
+        is_right(side),
         nan_policy,
         precision,
     )
 
 
-@_documented
+@documented
 def grunwald_letnikov_inverse(
     z: ArrayLike,
-    alpha: float,
+    alpha: ArrayLike,
     *,
     dx: float = 1.0,
-    axis: int | str = _TIME_AXIS,
+    axis: int | str = TIME_AXIS,
     window: int | None = None,
-    method: _Method = "auto",
+    method: Method = "auto",
     workers: int | None = None,
     out: NDArray[Any] | None = None,
-    nan_policy: _NanPolicy = _PROPAGATE,
+    side: Side = "left",
+    nan_policy: NanPolicy = PROPAGATE,
 ) -> Any:
     """Undo `grunwald_letnikov`: return the ``y`` that it takes to ``z``.
 
@@ -161,10 +108,11 @@ def grunwald_letnikov_inverse(
     ----------
     z : array_like, Series, DataFrame, DataArray or Dask array
         The whole output of `grunwald_letnikov`, from its first value.
-    alpha : float
+    alpha : float or array_like
         The order that was applied.
     window : int, optional
         The window that was applied.
+    {one_sided}
     {shared}
 
     Examples
@@ -172,28 +120,30 @@ def grunwald_letnikov_inverse(
     >>> grunwald_letnikov_inverse([1, 1.5, 1.875, 2.25], 0.5, window=3).tolist()
     [1.0, 2.0, 3.0, 4.0]
     """
-    order = real_number("alpha", alpha)
-    step, window, kernel, workers = _settings(dx, window, method, workers)
-    full_memory = Uniform(GrunwaldLetnikov(-order), step, None, kernel, workers)
-    operation: Operation = full_memory
-    if window is not None and window < (GrunwaldLetnikov(order).reach or math.inf):
-        operation = Inverse(full_memory, window, workers)
-    operation.data_name = "z"
-    return _run(operation, z, axis, out, nan_policy)
+    step, window, kernel, workers = settings(dx, window, method, workers)
+
+    def build(order: float) -> Operation:
+        full_memory = Uniform(GrunwaldLetnikov(-order), step, None, kernel, workers)
+        if window is not None and window < (GrunwaldLetnikov(order).reach or math.inf):
+            return Inverse(full_memory, window, workers)
+        return full_memory
+
+    return run(build, alpha, z, axis, out, is_right(side), nan_policy, data_name="z")
 
 
-@_documented
+@documented
 def improved_grunwald_letnikov(
     y: ArrayLike,
-    alpha: float,
+    alpha: ArrayLike,
     *,
     dx: float = 1.0,
-    axis: int | str = _TIME_AXIS,
-    method: _Method = "auto",
+    axis: int | str = TIME_AXIS,
+    method: Method = "auto",
     workers: int | None = None,
     out: NDArray[Any] | None = None,
-    nan_policy: _NanPolicy = _PROPAGATE,
-    precision: _Precision = "double",
+    side: Side = "left",
+    nan_policy: NanPolicy = PROPAGATE,
+    precision: Precision = "double",
 ) -> Any:
     """Improved Grünwald-Letnikov differintegral (Oldham and Spanier).
 
@@ -205,9 +155,10 @@ def improved_grunwald_letnikov(
     ----------
     y : array_like, Series, DataFrame, DataArray or Dask array
         At least 3 samples. The first is the lower terminal, where the result is 0.
-    alpha : float
+    alpha : float or array_like
         Any real order: positive differentiates, negative integrates.
     {precision}
+    {one_sided}
     {shared}
 
     Examples
@@ -215,25 +166,33 @@ def improved_grunwald_letnikov(
     >>> improved_grunwald_letnikov([0, 1, 4, 9], 1).tolist()
     [0.0, 2.25, 4.0, 6.0]
     """
-    scheme = ImprovedGrunwaldLetnikov(real_number("alpha", alpha))
-    return _run(
-        Uniform(scheme, *_settings(dx, None, method, workers)), y, axis, out, nan_policy, precision
+    options = settings(dx, None, method, workers)
+    return run(
+        lambda order: Uniform(ImprovedGrunwaldLetnikov(order), *options),
+        alpha,
+        y,
+        axis,
+        out,
+        is_right(side),
+        nan_policy,
+        precision,
     )
 
 
-@_documented
+@documented
 def riemann_liouville(
     y: ArrayLike,
-    alpha: float,
+    alpha: ArrayLike,
     *,
     dx: float = 1.0,
     x: ArrayLike | None = None,
-    axis: int | str = _TIME_AXIS,
-    method: _Method = "auto",
+    axis: int | str = TIME_AXIS,
+    method: Method = "auto",
     workers: int | None = None,
     out: NDArray[Any] | None = None,
-    nan_policy: _NanPolicy = _PROPAGATE,
-    precision: _Precision = "double",
+    side: Side = "left",
+    nan_policy: NanPolicy = PROPAGATE,
+    precision: Precision = "double",
 ) -> Any:
     """Riemann-Liouville differintegral of the piecewise linear interpolant.
 
@@ -243,12 +202,13 @@ def riemann_liouville(
     ----------
     y : array_like, Series, DataFrame, DataArray or Dask array
         The samples. The first is the lower terminal.
-    alpha : float
+    alpha : float or array_like
         The order, below 2: positive differentiates, negative integrates.
     x : array_like, optional
         Strictly increasing positions, in place of `dx`. With them, "soe" needs
         -1 < alpha < 1, and "fft" is refused.
     {precision}
+    {one_sided}
     {shared}
 
     Examples
@@ -256,28 +216,30 @@ def riemann_liouville(
     >>> riemann_liouville([0, 1, 3], -1, x=[0, 1, 3]).round(12).tolist()
     [0.0, 0.5, 4.5]
     """
-    uniform = Uniform(
-        RiemannLiouville(real_number("alpha", alpha)), *_settings(dx, None, method, workers)
-    )
-    return _run(
-        uniform if x is None else Uneven.like(uniform, x), y, axis, out, nan_policy, precision
-    )
+    options, is_reversed = settings(dx, None, method, workers), is_right(side)
+
+    def build(order: float) -> Operation:
+        uniform = Uniform(RiemannLiouville(order), *options)
+        return uniform if x is None else Uneven.like(uniform, x, is_reversed)
+
+    return run(build, alpha, y, axis, out, is_reversed, nan_policy, precision)
 
 
-@_documented
+@documented
 def caputo(
     y: ArrayLike,
-    alpha: float,
+    alpha: ArrayLike,
     *,
     dx: float = 1.0,
     x: ArrayLike | None = None,
     degree: int | None = None,
-    axis: int | str = _TIME_AXIS,
-    method: _Method = "auto",
+    axis: int | str = TIME_AXIS,
+    method: Method = "auto",
     workers: int | None = None,
     out: NDArray[Any] | None = None,
-    nan_policy: _NanPolicy = _PROPAGATE,
-    precision: _Precision = "double",
+    side: Side = "left",
+    nan_policy: NanPolicy = PROPAGATE,
+    precision: Precision = "double",
 ) -> Any:
     """Caputo derivative of a piecewise polynomial interpolant.
 
@@ -288,7 +250,7 @@ def caputo(
     ----------
     y : array_like, Series, DataFrame, DataArray or Dask array
         At least ``degree + 1`` samples. The first is the lower terminal.
-    alpha : float
+    alpha : float or array_like
         The order, with 0 < alpha < 2.
     x : array_like, optional
         Strictly increasing positions, in place of `dx`, for degree 1. With them, "soe" needs
@@ -296,6 +258,7 @@ def caputo(
     degree : int, optional
         From ``ceil(alpha)``, the default, to 5.
     {precision}
+    {one_sided}
     {shared}
 
     Examples
@@ -305,13 +268,14 @@ def caputo(
     >>> print(f"{caputo(t**2, 1.5, dx=dt)[-1]:.9f}")  # 4 / sqrt(pi)
     2.256758334
     """
-    scheme = Caputo(
-        real_number("alpha", alpha), None if degree is None else integer("degree", degree)
-    )
-    uniform = Uniform(scheme, *_settings(dx, None, method, workers))
-    return _run(
-        uniform if x is None else Uneven.like(uniform, x), y, axis, out, nan_policy, precision
-    )
+    options, is_reversed = settings(dx, None, method, workers), is_right(side)
+    degree = None if degree is None else integer("degree", degree)
+
+    def build(order: float) -> Operation:
+        uniform = Uniform(Caputo(order, degree), *options)
+        return uniform if x is None else Uneven.like(uniform, x, is_reversed)
+
+    return run(build, alpha, y, axis, out, is_reversed, nan_policy, precision)
 
 
 def choose_method(

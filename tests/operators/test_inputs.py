@@ -187,7 +187,7 @@ def test_bad_data(call, y):
 
 
 BAD_ARGUMENTS = {
-    "alpha": [1j, np.nan, np.inf, "0.5", None, [0.5]],
+    "alpha": [1j, np.nan, np.inf, "0.5", None, [0.5j], [np.nan], ["1"]],
     "dx": [0, -1, np.nan, np.inf, 1j, "1", None],
     "axis": [1, -2, 0.5, "time", None],
     "method": ["fast", None, 3],

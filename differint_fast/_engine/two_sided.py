@@ -1,0 +1,104 @@
+"""Operators that see both sides of each sample: Riesz on a line, and Riesz and Weyl on a circle."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._inputs.arrays import is_clean
+from .._runtime.signatures import Array, Floats
+from .._schemes.riesz import HalfRiesz
+from . import dispatch
+from .operations import Operation
+from .rows import map_rows
+from .scaling import step_factor
+from .slabs import transform
+from .views import detached, overlaps
+
+
+@dataclass
+class Riesz(Operation):
+    half: HalfRiesz
+    dx: float
+    method: str
+    workers: int | None
+    can_omit = False
+
+    def check(self, samples: int) -> None:
+        dispatch.resolve(self._method, self.half.alpha, samples, samples)
+        step_factor(self.half.alpha, self.dx)
+
+    @property
+    def _method(self) -> str:
+        return "direct" if self.half.reach and self.method == "soe" else self.method
+
+    def run(self, source: Array, target: Array, axis: int, shared: bool) -> None:
+        self.check(source.shape[axis])
+        if is_clean(source, target.dtype) and target.dtype.char in "dD":
+            is_shared = shared and overlaps(source, target)
+            self._add_halves(detached(source) if is_shared else source, target, axis)
+        else:  # the halves can cancel, so neither is rounded to single precision
+            map_rows(self._of_rows, source, target, axis, shared)
+
+    def _of_rows(self, rows: Floats) -> Floats:
+        result = np.empty_like(rows)
+        self._add_halves(rows, result, 1)
+        return result
+
+    def _add_halves(self, source: Array, target: Array, axis: int) -> None:
+        for adds in (False, True):
+            transform(
+                self.half,
+                source,
+                target,
+                dx=self.dx,
+                axis=axis,
+                method=self._method,
+                workers=self.workers,
+                adds=adds,
+            )
+            source, target = np.flip(source, axis), np.flip(target, axis)
+
+
+@dataclass
+class Periodic(Operation):
+    """Multiplies the Fourier term of each wave number k > 0 by `phase * k**alpha`."""
+
+    alpha: float
+    phase: complex
+    dx: float
+    workers: int | None
+    can_omit = False
+
+    def check(self, samples: int) -> None:
+        slowest = 2 * math.pi / max(samples, 2)
+        growth = max(self.alpha * math.log(math.pi), self.alpha * math.log(slowest))
+        if growth + max(0, math.log(step_factor(self.alpha, self.dx))) > 700:
+            raise ValueError(
+                f"alpha={self.alpha} is out of range for {samples} samples: its multipliers "
+                "overflow; use an order nearer to 0"
+            )
+
+    def run(self, source: Array, target: Array, axis: int, shared: bool) -> None:
+        samples = source.shape[axis]
+        self.check(samples)
+        multipliers = np.zeros(samples // 2 + 1, complex)
+        with np.errstate(all="ignore"):
+            waves = 2 * math.pi / max(samples, 1) * np.arange(1, multipliers.size)
+            multipliers[1:] = self.phase * step_factor(self.alpha, self.dx) * waves**self.alpha
+
+        def of_rows(rows: Floats) -> Floats:
+            if self.alpha == 0:
+                return rows
+            spectra = np.fft.rfft(rows, norm="forward")
+            spectra *= multipliers
+            return np.fft.irfft(spectra, samples, norm="forward", out=rows)
+
+        map_rows(of_rows, source, target, axis, shared)
+
+
+def quarter_turns(alpha: float) -> complex:
+    """Return i**alpha, exactly at whole orders."""
+    whole = round(alpha)
+    angle = math.pi / 2 * (alpha - whole)
+    return (1, 1j, -1, -1j)[whole % 4] * complex(math.cos(angle), math.sin(angle))

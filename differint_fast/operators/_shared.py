@@ -1,0 +1,113 @@
+"""What every array operator shares: its common arguments, their text, and the call."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar
+
+from .._containers import apply
+from .._containers.orders import labelled_orders
+from .._engine.operations import Operation
+from .._engine.orders import ManyOrders
+from .._inputs.arrays import order_array
+from .._inputs.scalars import (
+    METHODS,
+    NAN_POLICIES,
+    PRECISION_NAMES,
+    SIDES,
+    Default,
+    DefaultText,
+    one_of,
+    optional_count,
+    positive_number,
+    real_number,
+)
+
+Method = Literal["auto", "direct", "fft", "soe"]
+NanPolicy = Literal["propagate", "omit", "raise"]
+Precision = Literal["double", "single"]
+Side = Literal["left", "right"]
+TIME_AXIS = Default(-1)
+PROPAGATE: Any = DefaultText("propagate")
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_TEXTS = {
+    "{precision}": """precision : {"double", "single"}
+    "single" sums float32 or complex64 data in single precision, to 2e-6 of the terms' sizes.""",
+    "{one_sided}": """side : {"left", "right"}
+    "right" puts the terminal at the last sample, as if the axis were flipped before and after.
+nan_policy : {"propagate", "omit", "raise"}
+    What a missing sample does: spoil the outputs that depend on it (with a warning, unless this
+    is given); be dropped from its series, leaving NaN in its place; or raise `ValueError`.
+{method}""",
+    "{method}": """method : {"auto", "direct", "fft", "soe"}
+    The kernel; see `choose_method`. "soe" needs -2 < alpha < 2.""",
+    "{shared}": """dx : float
+    The step between samples.
+axis : int or str
+    The time axis: by default the last, or down the rows of a table. For xarray, it may
+    be the name of a dimension.
+workers : int, optional
+    The most threads to use, up to Numba's thread count, the default. It changes no bit.
+out : ndarray, optional
+    Where to write, with the result's shape and dtype. It may overlap the input.
+
+Returns
+-------
+ndarray, or the kind of container given
+    The value at every sample: float32, complex64 or complex128 if the input is, and
+    otherwise float64. An array of orders broadcasts against the other axes.""",
+}
+
+
+def documented(function: _Function) -> _Function:
+    text = inspect.cleandoc(function.__doc__ or "")
+    for place, part in _TEXTS.items():
+        text = text.replace(place, part)
+    function.__doc__ = text
+    return function
+
+
+def settings(
+    dx: Any, window: Any, method: Any, workers: Any
+) -> tuple[float, int | None, str, int | None]:
+    return (
+        positive_number("dx", dx),
+        optional_count("window", window),
+        one_of("method", method, METHODS),
+        optional_count("workers", workers),
+    )
+
+
+def is_right(side: Any) -> bool:
+    return one_of("side", side, SIDES) == "right"
+
+
+def run(
+    build: Callable[[float], Operation],
+    alpha: Any,
+    y: Any,
+    axis: Any,
+    out: Any,
+    is_reversed: bool = False,
+    nan_policy: Any = PROPAGATE,
+    precision: Any = "double",
+    data_name: str = "y",
+) -> Any:
+    """Apply the operation that `build` makes for the order, or for each of them."""
+    if type(alpha) is float or isinstance(alpha, str | bytes) or not _has_axes(alpha):
+        operation = build(real_number("alpha", alpha))
+    else:
+        y, alpha = labelled_orders(y, alpha, axis)
+        orders = order_array("alpha", alpha)
+        operation = ManyOrders(orders, [build(order) for order in orders.ravel().tolist()])
+        operation.can_omit = all(each.can_omit for each in operation.each)
+    operation.is_reversed, operation.data_name = is_reversed, data_name
+    if type(precision) is not str or precision != "double":
+        operation.is_single = one_of("precision", precision, PRECISION_NAMES) == "single"
+    if nan_policy is not PROPAGATE:
+        operation.nan_policy = one_of("nan_policy", nan_policy, NAN_POLICIES)
+    return apply(operation, y, axis, out)
+
+
+def _has_axes(alpha: Any) -> bool:
+    return bool(getattr(alpha, "ndim", hasattr(alpha, "__len__")))

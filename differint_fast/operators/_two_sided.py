@@ -1,0 +1,106 @@
+"""The Riesz and Weyl operators."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike, NDArray
+
+from .._engine.operations import Operation
+from .._engine.two_sided import Periodic, Riesz, quarter_turns
+from .._inputs.scalars import SIDES, flag, one_of
+from .._schemes.riesz import HalfRiesz
+from ._shared import TIME_AXIS, Method, Side, documented, run, settings
+
+
+@documented
+def riesz(
+    y: ArrayLike,
+    alpha: ArrayLike,
+    *,
+    dx: float = 1.0,
+    axis: int | str = TIME_AXIS,
+    periodic: bool = False,
+    method: Method = "auto",
+    workers: int | None = None,
+    out: NDArray[Any] | None = None,
+) -> Any:
+    """Riesz derivative, ``-(-Laplacian)**(alpha / 2)`` in one dimension.
+
+    Fractional centred differences (Ortigueira, 2006) of data that is zero outside the grid: second
+    order, in linear time. At order 2 it is the second difference.
+
+    Parameters
+    ----------
+    y : array_like, Series, DataFrame, DataArray or Dask array
+        The samples.
+    alpha : float or array_like
+        The order, with 0 < alpha <= 2, or one for each series.
+    periodic : bool
+        Take `y` as one period, less its end point, and multiply each Fourier term by
+        ``-abs(k)**alpha``. The mean gives 0. `method` must then be "auto" or "fft".
+    {method}
+    {shared}
+
+    Examples
+    --------
+    >>> riesz([0, 1, 4, 9], 2).tolist()
+    [1.0, 2.0, 2.0, -14.0]
+    """
+    step, _, kernel, workers = settings(dx, None, method, workers)
+    is_periodic = flag("periodic", periodic)
+    if is_periodic and kernel not in ("auto", "fft"):
+        raise ValueError(f"method must be 'auto' or 'fft' with periodic=True, got {kernel!r}")
+
+    def build(order: float) -> Operation:
+        half = HalfRiesz(order)
+        return (
+            Periodic(order, -1, step, workers)
+            if is_periodic
+            else Riesz(half, step, kernel, workers)
+        )
+
+    return run(build, alpha, y, axis, out)
+
+
+@documented
+def weyl(
+    y: ArrayLike,
+    alpha: ArrayLike,
+    *,
+    dx: float = 1.0,
+    axis: int | str = TIME_AXIS,
+    side: Side = "left",
+    workers: int | None = None,
+    out: NDArray[Any] | None = None,
+) -> Any:
+    """Weyl differintegral of periodic data, by FFT: exact for the waves that the grid resolves.
+
+    Each Fourier term is multiplied by ``(1j * k)**alpha``. The mean is dropped, by integrals too,
+    unless the order is 0. The Nyquist term of an even count gets the real part of its multiplier,
+    so that real data stays real.
+
+    Parameters
+    ----------
+    y : array_like, Series, DataFrame, DataArray or Dask array
+        One period, less its end point.
+    alpha : float or array_like
+        Any real order, or one for each series.
+    side : {"left", "right"}
+        "right" multiplies by ``(-1j * k)**alpha``.
+    {shared}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x, dx = np.linspace(0, 2 * np.pi, 16, endpoint=False, retstep=True)
+    >>> np.allclose(weyl(np.sin(x), 0.5, dx=dx), np.sin(x + np.pi / 4))
+    True
+    """
+    step, _, _, workers = settings(dx, None, "auto", workers)
+    sign = 1 if one_of("side", side, SIDES) == "left" else -1
+    return run(
+        lambda order: Periodic(order, quarter_turns(sign * order), step, workers),
+        alpha,
+        y,
+        axis,
+        out,
+    )
