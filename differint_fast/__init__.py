@@ -4,6 +4,7 @@ from ._runtime import sources as _sources  # noqa: F401  (it must see the files 
 
 # isort: split
 from . import differint as differint
+from . import timeseries as timeseries
 from .classic._arguments import checkValues, functionCheck, isInteger, isPositiveInteger
 from .classic._caputo import CaputoFromRLpoint, CaputoL1point, CaputoL2Cpoint, CaputoL2point
 from .classic._coefficients import GLcoeffs, GLIinterpolat, PCcoeffs, RLcoeffs, RLmatrix
@@ -66,3 +67,12 @@ __all__ = [
     "solve_fde",
     "weyl",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """Import `differint_fast.sklearn`, and so scikit-learn, only when it is used."""
+    if name != "sklearn":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from importlib import import_module
+
+    return import_module(f"{__name__}.sklearn")

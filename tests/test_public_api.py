@@ -6,7 +6,7 @@ import pytest
 
 import differint_fast as df
 
-KERNEL = "method='auto', workers=None, out=None, nan_policy='propagate'"
+KERNEL = "method='auto', workers=None, out=None, side='left', nan_policy='propagate'"
 GRID = "alpha, f_name, domain_start=0.0, domain_end=1.0, num_points=100"
 SIGNATURES = {
     "grunwald_letnikov": f"y, alpha, *, dx=1.0, axis=-1, window=None, {KERNEL}, precision='double'",
@@ -14,6 +14,8 @@ SIGNATURES = {
     "improved_grunwald_letnikov": f"y, alpha, *, dx=1.0, axis=-1, {KERNEL}, precision='double'",
     "riemann_liouville": f"y, alpha, *, dx=1.0, x=None, axis=-1, {KERNEL}, precision='double'",
     "caputo": f"y, alpha, *, dx=1.0, x=None, degree=None, axis=-1, {KERNEL}, precision='double'",
+    "riesz": "y, alpha, *, dx=1.0, axis=-1, periodic=False, method='auto', workers=None, out=None",
+    "weyl": "y, alpha, *, dx=1.0, axis=-1, side='left', workers=None, out=None",
     "choose_method": "n, alpha, *, batch=1, window=None",
     "mittag_leffler": "z, alpha, beta=1.0",
     "Differintegral": "alpha, n, *, dx=1.0, scheme='grunwald_letnikov', degree=None, window=None",
@@ -85,4 +87,33 @@ def test_the_members_of_streams_and_results():
         "y_events",
         "njev",
         "nlu",
+    ]
+
+
+def test_the_time_series_names():
+    assert {
+        name: plain_signature(getattr(df.timeseries, name)) for name in df.timeseries.__all__
+    } == {
+        "window_length": "d, threshold",
+        "difference": "y, d, *, threshold=None, window=None, warm_up='nan'",
+        "undifference": "z, d, *, history=None, threshold=None, window=None",
+        "stationary_order": "y, *, threshold=0.0001, window=None, pvalue=0.05, test=None",
+    }
+    assert plain_signature(df.sklearn.FractionalDifference) == (
+        "d='auto', *, threshold=0.0001, window=None, warm_up='nan', pvalue=0.05"
+    )
+
+
+def test_the_members_of_a_prepared_operator():
+    operator = df.Differintegral(0.5, 3)
+    assert [name for name in dir(operator) if name[0] != "_"] == [
+        "T",
+        "dtype",
+        "matvec",
+        "rmatvec",
+        "shape",
+    ]
+    assert [plain_signature(m) for m in (operator.matvec, operator.rmatvec)] == [
+        "y, out=None",
+        "z, out=None",
     ]

@@ -1,0 +1,73 @@
+"""From a threshold on the weights to a window."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._inputs.scalars import optional_count, positive_number, real_number
+from .._kernels.modes import reciprocal_gamma
+from .._schemes.grunwald_letnikov import GrunwaldLetnikov, gamma_ratio_terms
+
+_COUNTED = 4096  # weights; past them, the asymptotic series is solved for the lag
+
+
+def _threshold(value: Any) -> float:
+    threshold = positive_number("threshold", value)
+    if threshold > 1:
+        raise ValueError(
+            f"threshold must be at most 1, the first weight, got {threshold}; use a small one, "
+            "such as 1e-4"
+        )
+    return threshold
+
+
+def window_length(d: float, threshold: float) -> int:
+    """Return how many weights of ``(1 - B)**d`` are at least `threshold` in size.
+
+    Parameters
+    ----------
+    d : float
+        The order, above -1: lower orders have weights that never fall.
+    threshold : float
+        Above 0, and at most 1.
+
+    Examples
+    --------
+    >>> window_length(0.4, 1e-4), window_length(1, 1e-4)
+    (282, 2)
+    """
+    d, threshold = real_number("d", d), _threshold(threshold)
+    if d > -1:
+        sizes = abs(GrunwaldLetnikov(d).checked_weights(_COUNTED))
+        if sizes[-1] < threshold:
+            return int(np.count_nonzero(sizes >= threshold))
+        log_lag = (math.log(abs(reciprocal_gamma(-d))) - math.log(threshold)) / (1 + d)
+        if log_lag < 300:
+            lag = math.exp(log_lag)
+            return math.floor(lag + gamma_ratio_terms(d)[2] / ((1 + d) * lag) + d / 2) + 1
+    raise ValueError(
+        f"no weight of order d={d} falls below threshold={threshold}; give a window, or neither "
+        "for full memory"
+    )
+
+
+class Memory(NamedTuple):
+    """A window, a threshold that chooses one for each order, or neither."""
+
+    threshold: float | None
+    window: int | None
+
+    @classmethod
+    def checked(cls, threshold: Any, window: Any) -> "Memory":
+        return cls(
+            None if threshold is None else _threshold(threshold), optional_count("window", window)
+        )
+
+    def window_for(self, d: float, title: str) -> int | None:
+        if self.window or self.threshold is None:
+            return self.window
+        try:
+            return window_length(d, self.threshold)
+        except ValueError as error:
+            raise ValueError(f"for {title}, {error}") from None

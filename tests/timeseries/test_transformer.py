@@ -1,0 +1,58 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from sklearn.utils.estimator_checks import parametrize_with_checks
+from support import assert_close, noise
+
+from differint_fast.sklearn import FractionalDifference
+from differint_fast.timeseries import difference, stationary_order
+
+ROWS_DEPEND = dict.fromkeys(
+    ["check_methods_sample_order_invariance", "check_methods_subset_invariance"],
+    "each row depends on those before it",
+)
+FRAME = pd.DataFrame({"walk": noise(3000).cumsum(), "noise": noise(3000, seed=1)})
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@parametrize_with_checks(
+    [FractionalDifference(), FractionalDifference(0.4, window=3, warm_up="partial")],
+    expected_failed_checks=lambda _: ROWS_DEPEND,
+)
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+def test_it_learns_from_the_training_data_alone():
+    fitted = pickle.loads(pickle.dumps(FractionalDifference().fit(FRAME[:2000])))
+    orders = stationary_order(FRAME[:2000])
+    result = fitted.set_output(transform="pandas").transform(FRAME[2000:])
+    assert fitted.d_.tolist() == orders.tolist()
+    assert orders["walk"] > orders["noise"] == 0
+    assert result.equals(difference(FRAME[2000:], orders, threshold=1e-4))
+    assert fitted.get_feature_names_out().tolist() == ["walk", "noise"]
+    assert isinstance(fitted.set_output(transform="polars").transform(FRAME), pl.DataFrame)
+
+
+@pytest.mark.parametrize("options", [{"warm_up": "partial"}, {"threshold": None}])
+def test_the_inverse(options):
+    transformer = FractionalDifference({"noise": 0.1, "walk": 0.7}, **options)
+    assert_close(transformer.inverse_transform(transformer.fit_transform(FRAME)), FRAME, 1e-12)
+
+
+def test_a_blanked_warm_up_has_no_inverse():
+    transformer = FractionalDifference(0.4).fit(FRAME)
+    with pytest.raises(ValueError, match="undifference"):
+        transformer.inverse_transform(transformer.transform(FRAME))
+
+
+def test_messages_name_the_feature():
+    with pytest.warns(RuntimeWarning, match="Using d=1.*column 'noise'"):
+        assert FractionalDifference().fit(FRAME.assign(noise=np.nan)).d_[1] == 1
+    with pytest.warns(RuntimeWarning, match="all of column 'walk'"):
+        FractionalDifference([0.4, 1]).fit_transform(FRAME[:50])
+    with pytest.raises(ValueError, match="column 'noise'"):
+        FractionalDifference([0.4, -1]).fit(FRAME)
