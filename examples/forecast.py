@@ -1,37 +1,34 @@
-"""Difference a real series in pandas, forecast it, and undo the difference. Writes forecast.png.
+"""Make a real series stationary, forecast it, and undo the difference. Writes forecast.png.
 
 The data is the quarterly US unemployment rate, from the Bureau of Labor Statistics, as
 statsmodels ships it (public domain).
 """
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from statsmodels.datasets import macrodata
 from statsmodels.tsa.ar_model import AutoReg
 
-from differint_fast import grunwald_letnikov, grunwald_letnikov_inverse
+from differint_fast.timeseries import difference, stationary_order, undifference
 
-ALPHA, WINDOW, QUARTERS = 0.6, 24, 20
+WINDOW, QUARTERS = 24, 20
 
 rate = macrodata.load_pandas().data["unemp"]
 rate.index = pd.date_range("1959-01-01", periods=len(rate), freq="QS")
 
-differenced = grunwald_letnikov(rate, ALPHA, window=WINDOW)
-# The first outputs have seen less than a window, so the model leaves them out.
-ahead = AutoReg(differenced.iloc[WINDOW:], lags=4).fit().forecast(QUARTERS)
-# The inverse needs the whole series, from its first value.
-restored = grunwald_letnikov_inverse(pd.concat([differenced, ahead]), ALPHA, window=WINDOW)
-assert np.allclose(restored.loc[rate.index], rate, rtol=1e-13, atol=0)
-print(restored.tail(QUARTERS).iloc[::4].round(1))
+d = stationary_order(rate, window=WINDOW, pvalue=0.01)
+differenced = difference(rate, d, window=WINDOW)
+ahead = AutoReg(differenced.dropna(), lags=4).fit().forecast(QUARTERS)
+forecast = undifference(ahead, d, history=rate, window=WINDOW)
+print(f"d = {d}", forecast.iloc[::4].round(1), sep="\n")
 
 figure = Figure(figsize=(9, 5.5), layout="constrained")
 top, bottom = figure.subplots(2, sharex=True)
 top.plot(rate, label="observed")
-top.plot(restored.tail(QUARTERS + 1), label="forecast")
+top.plot(pd.concat([rate.tail(1), forecast]), label="forecast")
 top.set(title="US unemployment rate", ylabel="percent")
 top.legend()
 bottom.plot(differenced)
 bottom.plot(ahead)
-bottom.set(title=f"Differenced: order {ALPHA}, window {WINDOW}")
+bottom.set(title=f"Differenced: order {d}, window {WINDOW}")
 figure.savefig("forecast.png", dpi=90)
