@@ -27,7 +27,7 @@ from .solvers import solve_fde
 from .special import mittag_leffler
 from .stream import Stream
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CRONE",
