@@ -23,14 +23,32 @@ _RTOL, _ATOL = DefaultFloat(1e-6), DefaultFloat(1e-9)
 
 @dataclass
 class FdeResult:
-    """The solution of `solve_fde`, as far as it got."""
+    """The solution of `solve_fde`, as far as it got.
+
+    Attributes
+    ----------
+    t, y : ndarray
+        The times, and a row of values for each equation.
+    success : bool
+        Whether it reached the end of `t_span` or a terminal event.
+    status : int
+        0 at the end of `t_span`, 1 at a terminal event, and -1 after a failure.
+    message : str
+        Why it stopped.
+    sol : callable or None
+        With `dense_output`, the solution as a function of time.
+    t_events, y_events : list of ndarray, or None
+        The times and the states of each event.
+    nfev, njev, nlu : int
+        Calls of `fun`, those for finite differences included; Jacobians; and factorisations.
+    """
 
     t: NDArray[np.float64]
-    y: NDArray[Any]  # (equations, times)
+    y: NDArray[Any]
     success: bool
     message: str
-    nfev: int  # calls of `fun`, those for finite differences included
-    status: int = 0  # 0 at the end of t_span, 1 at a terminal event, -1 after a failure
+    nfev: int
+    status: int = 0
     sol: FdeSolution | None = None
     t_events: list[NDArray[np.float64]] | None = None
     y_events: list[NDArray[Any]] | None = None
