@@ -20,9 +20,9 @@ from .missing import (
     warn_of_missing,
     where_missing,
 )
+from .overlap import overlaps
 from .scaling import step_factor
 from .slabs import transform
-from .views import overlaps
 
 
 class Operation(ABC):

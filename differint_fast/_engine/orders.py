@@ -19,9 +19,9 @@ from .._runtime.threads import run_each, thread_count
 from . import dispatch
 from .missing import Labels
 from .operations import Operation, Uniform
+from .overlap import detached, overlaps
 from .plan_cache import MOST_ENTRIES
 from .scaling import split_scale
-from .views import detached, overlaps
 
 LONGEST_SIDE_BY_SIDE = 1 << 15  # samples; a longer series keeps all threads busy by itself
 PLANS_AT_ONCE = 10  # one thread builds these while others run theirs

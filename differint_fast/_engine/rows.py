@@ -7,7 +7,8 @@ import numpy as np
 from .._inputs.arrays import as_clean, is_clean
 from .._kernels.convolution import series_groups
 from .._runtime.signatures import Array, Floats
-from .views import detached, overlaps, real_parts, series_views
+from .overlap import detached, overlaps
+from .views import real_parts, series_views
 
 GROUP = 1 << 20  # samples converted at a time, unless one series is longer
 

@@ -10,9 +10,10 @@ from .._kernels.soe.tables import BLOCK
 from .._runtime.signatures import Array, Floats
 from .._schemes.base import Scheme
 from . import dispatch
+from .overlap import detached, is_same_view, overlaps
 from .plan_cache import tables
 from .scaling import split_scale, step_factor
-from .views import detached, is_same_view, overlaps, real_parts, series_views
+from .views import real_parts, series_views
 
 # Samples in a slab. Ctrl-C is seen between slabs, and a conversion copies one at a time.
 SLAB = 1 << 22

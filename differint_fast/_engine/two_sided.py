@@ -10,10 +10,10 @@ from .._runtime.signatures import Array, Floats
 from .._schemes.riesz import HalfRiesz
 from . import dispatch
 from .operations import Operation
+from .overlap import detached, overlaps
 from .rows import map_rows
 from .scaling import step_factor
 from .slabs import transform
-from .views import detached, overlaps
 
 
 @dataclass

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.arrays import grid_points
+from .._inputs.positions import grid_points
 from .._kernels.modes import reciprocal_gamma
 from .._kernels.uneven.batch import run_together
 from .._kernels.uneven.direct import direct_history

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._engine.overlap import detached, overlaps
 from .._engine.prepared import Prepared, apply_serially, apply_to_columns, prepare
-from .._engine.views import detached, overlaps, real_parts
+from .._engine.views import real_parts
 from .._inputs.arrays import FLOAT64, as_clean, numeric_array, output_array
 from .._inputs.scalars import integer, one_of, optional_count, positive_number, real_number
 from .._runtime.records import handle_of, record_of

@@ -12,7 +12,7 @@ import reference
 from support import METHODS, OPERATORS, UNIFORM, assert_close, noise
 
 import differint_fast as df
-from differint_fast._engine import views
+from differint_fast._engine import overlap
 
 N = 300
 GRID = np.cumsum(1 + noise(N) ** 2)
@@ -247,7 +247,7 @@ def test_two_maps_of_one_file(name, has_proc, tmp_path, monkeypatch):
     y.tofile(path)
     monkeypatch.chdir(tmp_path)
     if not has_proc:
-        monkeypatch.setattr(views, "Path", lambda _: tmp_path / "missing")
+        monkeypatch.setattr(overlap, "Path", lambda _: tmp_path / "missing")
     if "link" in name:
         (os.link if "hard" in name else os.symlink)(path, "other")
     other = Path({"same": path, "relative": "y", "nameless": "y"}.get(name, "other"))
@@ -258,7 +258,7 @@ def test_two_maps_of_one_file(name, has_proc, tmp_path, monkeypatch):
     assert np.array_equal(
         df.grunwald_letnikov(source, 0.5, out=target), df.grunwald_letnikov(y, 0.5)
     )
-    assert not views.overlaps(source, np.memmap("apart", float, "w+", shape=y.shape))
+    assert not overlap.overlaps(source, np.memmap("apart", float, "w+", shape=y.shape))
 
 
 def test_four_dimensions_in_any_order():

@@ -1,0 +1,57 @@
+"""The positions of an uneven grid."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._runtime.signatures import Array, Floats
+from .arrays import as_clean, numeric_array, real_array
+
+
+def _order_remedy(x: Array) -> str:
+    if not np.isfinite(as_clean(x)).all():
+        return "drop the samples that have no position"
+    if (x[1:] < x[:-1]).all():
+        return "flip both x and the samples, or pass -x to start from the largest x"
+    return "sort the samples by x, and merge those at one position"
+
+
+def _least_step(x: Floats, part: int = 1 << 14) -> float:
+    """Take the differences a part at a time, so that they stay in cache."""
+    with np.errstate(all="ignore"):
+        return float(
+            np.min(
+                [np.diff(x[i : i + part + 1]).min() for i in range(0, x.size - 1, part)],
+                initial=np.inf,
+            )
+        )
+
+
+def grid_points(x: Any) -> tuple[Floats, float]:
+    """Return finite, strictly increasing positions, and their least step."""
+    given = numeric_array("x", x)
+    if given.ndim != 1:
+        raise ValueError(
+            f"x must be 1-d, got shape {given.shape}; for series with positions of their own, call "
+            "once for each"
+        )
+    samples = given.size
+    points = real_array("x", given)
+    if given.dtype.kind in "iu" and samples and np.isfinite(points).all():
+        # Large integers, such as nanosecond timestamps, lose their steps as floats.
+        offsets = (given.astype(np.uint64) - given[:1].astype(np.uint64)).astype(float)
+        points = np.where(given >= given[0], offsets, -1.0)
+    least = _least_step(points)
+    if not (least > 0 and np.isfinite(points[:: max(1, samples - 1)]).all()):
+        bad = ~np.isfinite(points)
+        bad[1:] |= ~(points[1:] > points[:-1])
+        index = int(bad.argmax())
+        after = f" after x[{index - 1}] = {given[index - 1]}" if index else ""
+        raise ValueError(
+            f"x must be finite and strictly increasing, but at index {index}, "
+            f"x[{index}] = {given[index]}{after}; {_order_remedy(given)}"
+        )
+    if samples and not math.isfinite(float(points[-1]) - float(points[0])):
+        raise ValueError(f"x must span a finite length, got {points[0]} to {points[-1]}")
+    return np.ascontiguousarray(points), least
