@@ -28,6 +28,8 @@ def has_missing(samples: Array) -> bool:
 
 def where_missing(name: str, samples: Array, axis: int, labels: Labels) -> str:
     """Name the columns, or the first series, that have missing samples."""
+    if labels is not None and len(labels) == 1:
+        return f"column {labels[0]!r}"
     with np.errstate(invalid="ignore"):
         if labels is not None:
             axis = 0

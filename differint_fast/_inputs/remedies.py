@@ -41,7 +41,8 @@ _FOR_KIND = {
 def remedy_for(value: object) -> str:
     """Return advice for a value that should have been a number."""
     by_class = (advice for kind, advice in _FOR_CLASS if isinstance(value, kind))
-    by_attribute = (advice for name, advice in _FOR_ATTRIBUTE.items() if hasattr(type(value), name))
+    names = dir(type(value))  # not `hasattr`: every class is itself callable
+    by_attribute = (advice for name, advice in _FOR_ATTRIBUTE.items() if name in names)
     return next(by_class, None) or next(by_attribute, "convert it to a float first")
 
 

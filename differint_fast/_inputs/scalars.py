@@ -47,6 +47,8 @@ def real_number(name: str, value: Any) -> float:
     """Return a finite real number as a float."""
     if type(value) is not float:
         if not isinstance(value, (int, float)):
+            if getattr(value, "dims", None) == ():  # one element of a DataArray
+                value = value.values
             if isinstance(value, np.ndarray) and value.ndim == 0:
                 value = value[()]
             if not isinstance(value, _REAL) or isinstance(value, np.timedelta64):

@@ -99,7 +99,7 @@ def _blank_warm_up(data: NamedColumns, windows: Array, result: Array) -> None:
     is_blank = np.zeros(windows.size, bool)
     for column, window in enumerate(map(int, windows)):
         (present,) = np.nonzero(~np.isnan(data.values[:, column]))
-        result[present[: window - 1], column] = np.nan
+        result[present[: window - 1], column] *= np.nan
         is_blank[column] = 0 < present.size < window
     if is_blank.any():
         warn(

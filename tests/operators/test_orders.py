@@ -122,3 +122,11 @@ def test_a_bad_order_leaves_out_untouched(call, orders, match):
     with pytest.raises(ValueError, match=match):
         call(noise(2, 300), orders, out=out)
     assert (out == 7).all()
+
+
+def test_labelled_scalars_and_the_wording_of_messages():
+    assert gl([1, 2], xr.DataArray(0.5)).tolist() == [1, 1.5]
+    with pytest.warns(RuntimeWarning, match="column 'price'"):
+        gl(pd.Series([np.nan, 1], name="price"), ORDERS)
+    with pytest.raises(TypeError, match="pass one number"):
+        df.Stream([0.5])
