@@ -52,6 +52,8 @@ def elementwise(function: Callable[..., Any], **arguments: Any) -> Any:
 def isInteger(n: Any) -> bool:
     """Say whether a real or complex number is a whole number.
 
+    Examples
+    --------
     >>> isInteger(3.0), isInteger(3 + 1j)
     (True, False)
     """
@@ -147,6 +149,8 @@ def functionCheck(
 ) -> tuple[Array, float]:
     """Return a function's values on the grid, or the samples given, and the step.
 
+    Examples
+    --------
     >>> functionCheck(lambda x: x * x, 0, 1, 3)
     (array([0.  , 0.25, 1.  ]), 0.5)
     """

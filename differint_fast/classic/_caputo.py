@@ -60,6 +60,8 @@ def CaputoL2point(
 ) -> Any:
     """Piecewise quadratics, for 1 < alpha < 2: the last value of `caputo` at degree 2.
 
+    Examples
+    --------
     >>> print(f"{CaputoL2point(1.5, lambda x: x**2, 0, 1, 11):.9f}")
     2.256758334
     """
@@ -102,6 +104,8 @@ def CaputoL2Cpoint(
 
     Up to order 1, the term of the initial slope is added.
 
+    Examples
+    --------
     >>> print(f"{CaputoL2Cpoint(0.5, lambda x: x):.9f}")
     1.128379167
     """

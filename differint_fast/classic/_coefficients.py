@@ -26,6 +26,8 @@ from ._errors import ArgumentError, checked
 def GLcoeffs(alpha: float, n: int) -> Floats:
     """Return the n + 1 Grünwald-Letnikov weights at lags 0 to n.
 
+    Examples
+    --------
     >>> GLcoeffs(0.5, 3).tolist()
     [1.0, -0.5, -0.125, -0.0625]
     """
@@ -78,6 +80,8 @@ def RLmatrix(alpha: float, N: int) -> Floats:
 class GLIinterpolat:
     """The weights of the previous, current and next samples in `GLI`'s interpolation.
 
+    Examples
+    --------
     >>> GLIinterpolat(1).nxt
     0.375
     """

@@ -17,6 +17,8 @@ def CRONE(alpha: float, f_name: ArrayLike) -> Array | tuple[Array, Array]:
     A signal gives one array. An image gives a pair: along the rows (x), then down the
     columns (y). Samples beyond the edges count as 0.
 
+    Examples
+    --------
     >>> CRONE(1, [1, 4, 9, 16]).tolist()
     [4.0, 8.0, 12.0, -9.0]
     """

@@ -43,8 +43,10 @@ def GL(
     f_name : callable or array_like
         A function of one float, or its samples at equal steps across the domain. A row or a
         column is one series; a matrix, or a function that returns vectors, runs down the columns.
-    domain_start, domain_end : float
-        The ends of the domain. The lower one is the terminal.
+    domain_start : float
+        One end of the domain. The lower end is the terminal.
+    domain_end : float
+        The other end.
     num_points : int
         How many points to sample a function at. Samples bring their own count.
 
@@ -108,6 +110,8 @@ def RLpoint(
 ) -> Any:
     """The last value of `RL`, in O(N).
 
+    Examples
+    --------
     >>> print(f"{RLpoint(0.5, lambda x: x):.9f}")  # 2/sqrt(pi)
     1.128379167
     """

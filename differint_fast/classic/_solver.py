@@ -30,6 +30,8 @@ def PCsolver(
     result is y at each grid point, real unless the problem is complex. After a blow-up it is
     NaN, with a warning.
 
+    Examples
+    --------
     >>> print(f"{PCsolver([1, 0], 1.5, lambda x, y: -y)[-1]:.4f}")
     0.3966
     """

@@ -15,6 +15,8 @@ from ._errors import checked
 def Gamma(z: ArrayLike) -> Any:
     """The Gamma function of real or complex z; infinity at a pole.
 
+    Examples
+    --------
     >>> Gamma(5), Gamma(-1)
     (24.0, inf)
     """
@@ -24,6 +26,8 @@ def Gamma(z: ArrayLike) -> Any:
 def poch(a: ArrayLike, n: ArrayLike) -> Any:
     """The rising factorial Gamma(a + n)/Gamma(a), or its limit; infinity at a pole.
 
+    Examples
+    --------
     >>> poch(3, 2), poch(-2, 3)
     (12.0, 0.0)
     """

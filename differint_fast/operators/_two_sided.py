@@ -25,7 +25,7 @@ def riesz(
 ) -> Any:
     """Riesz derivative, ``-(-Laplacian)**(alpha / 2)`` in one dimension.
 
-    Fractional centred differences (Ortigueira, 2006) of data that is zero outside the grid: second
+    Fractional centred differences of data that is zero outside the grid: second
     order, in linear time. At order 2 it is the second difference.
 
     Parameters

@@ -141,8 +141,10 @@ def solve_fde(
         A fixed step, with no error control. It is shortened until it divides `t_span`.
     method : {"radau", "pece", "forward_euler", "backward_euler", "trapezoidal"}, optional
         By default "radau" without `dt`, and "pece" with it. The last two are implicit.
-    rtol, atol : float or array_like
-        The error allowed is ``atol + rtol * abs(y)``: one of each, or one for each equation.
+    rtol : float or array_like
+        The error allowed is ``atol + rtol * abs(y)``. One value, or one for each equation.
+    atol : float or array_like
+        Likewise.
     args : tuple
         Further arguments of `fun`, `jac`, events and resets.
     jac : callable, array_like or sparse matrix, optional
