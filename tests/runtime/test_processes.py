@@ -23,6 +23,15 @@ EVERYTHING = """
             df.grunwald_letnikov(y, 0.5, window=500),
             df.grunwald_letnikov_inverse(y.reshape(30, -1), 0.5, window=20),
             df.caputo(y[:1000], 0.5, x=np.arange(1000) ** 2, method="direct"),
+            df.caputo(y, 0.5, x=np.arange(y.size) ** 2, side="right"),
+            df.grunwald_letnikov(y.astype("f"), 0.5, precision="single"),
+            df.grunwald_letnikov(y[:5000], np.linspace(0.1, 1, 70)),
+            df.riesz(y, 1.5),
+            df.weyl(y[:4096], 0.5),
+            df.Differintegral(0.5, y.size, scheme="caputo").T @ y,
+            df.timeseries.undifference(df.timeseries.difference(y[:999], 0.4), 0.4),
+            np.array(df.timeseries.stationary_order(y[:999], test=lambda z: 0.0)),
+            df.solve_fde(lambda t, y: -y, (0, 1), 1, 0.5).y,
             df.GLpoint(0.5, y),
             df.Stream(0.5).extend(y),
             df.solve_fde(lambda t, y: -y, (0, 1), 1, 0.5, dt=0.01).y,
@@ -90,7 +99,7 @@ def test_importing_compiles_nothing_and_a_call_only_what_it_needs(tmp_path):
             print(len(recorder.buffer))
             df.GL(0.5, [1, 2])
         print(*compiled(recorder))
-        print(*{"pandas", "xarray", "dask", "tqdm"} & set(sys.modules))
+        print(*{"pandas", "xarray", "dask", "tqdm", "sklearn", "statsmodels"} & set(sys.modules))
     """
     printed = run_python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
     assert printed.split("\n") == [
