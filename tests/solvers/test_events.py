@@ -128,8 +128,12 @@ def test_bounces_that_pile_up(bounce, direction, rtol):
 def test_a_reset_that_does_not_clear_its_event(alpha, gap):
     spike = event(lambda t, y: y[0] - 1, reset=lambda t, y: 1 - gap)
     result = solve_fde(lambda t, y: 2.0, (0, 5), 0.2, alpha, events=spike)
-    assert "pile up" in result.message
-    assert result.t[-1] == pytest.approx(spike_times(alpha, 1)[0], rel=1e-5)
+    assert result.t_events[0][0] == pytest.approx(spike_times(alpha, 1)[0], rel=1e-5)
+    if result.y_events[0][0, 0] == 1 - gap:  # it landed there to the bit, so the reset did nothing
+        assert (result.success, result.t_events[0].size) == (True, 1)
+    else:
+        assert "pile up" in result.message
+        assert result.t[-1] == pytest.approx(spike_times(alpha, 1)[0], rel=1e-5)
 
 
 def test_bad_events():
