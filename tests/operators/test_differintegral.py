@@ -25,6 +25,17 @@ def prepared(scheme, alpha, n, **options):
     return df.Differintegral(alpha, n, scheme=OPERATORS[scheme].__name__, **options)
 
 
+def columns_and_sizes(scheme, alpha, n, degree=None, window=None):
+    """The transposed matrix for a step of 0.25, and the sizes that bound its errors."""
+    matrix = np.triu(reference.matrix(scheme, alpha, n, degree), 1 - (window or n))
+    sizes = abs(matrix)
+    if scheme == "gli":
+        sizes = reference.product(
+            abs(reference.matrix("gl", alpha, n)), abs(reference.gli_stencil(alpha, n))
+        )
+    return matrix.T * 4.0**alpha, sizes.T * 4.0**alpha
+
+
 @numba.njit
 def both_products(operator, y, out):
     operator.matvec(y, out[0])
@@ -38,7 +49,7 @@ def test_both_products_keep_the_contract(scheme, alpha, options):
         if n <= {"gli": 2, "caputo": options.get("degree", np.ceil(alpha))}.get(scheme, 0):
             continue
         y, operator = noise(n), prepared(scheme, alpha, n, dx=0.25, **options)
-        columns, sizes = reference.evaluate(scheme, alpha, np.eye(n), dx=0.25, **options)
+        columns, sizes = columns_and_sizes(scheme, alpha, n, **options)
         compiled = both_products(operator, y, np.full((2, n), np.nan))
         for result in (operator @ y, compiled[0]):
             assert_within(result, y @ columns, 1e-13 * (abs(y) @ sizes))
