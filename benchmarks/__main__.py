@@ -11,11 +11,12 @@ from differint_fast._simd.codegen import LANES
 
 from .plots import plot_accuracy, plot_sizes, plot_work_precision
 from .records import load
-from .tables import tables
+from .tables import tables, targets_report
 
 FOLDER = Path(__file__).parent
 DOCS = FOLDER.parent / "docs"
 RESULTS = FOLDER / "results"
+AVX2_CASES = "(test_operators or test_inner_loops or ordinary_equation) and not time"
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
 
 
@@ -41,15 +42,18 @@ def main() -> None:
     if not options.report:
         run_suite(FOLDER, native, options.k, {})
         if with_avx2:
-            run_suite(FOLDER / "test_operators.py", avx2, "not time", AVX2)
+            run_suite(FOLDER, avx2, AVX2_CASES, AVX2)
     records = load(native)
     sections = tables(records, load(avx2) if with_avx2 else [])
     print(*(text for text in sections.values() if text.count("\n") != 1), sep="\n\n")
+    print("", targets_report(records), sep="\n")
     if not options.k:
-        page = DOCS / "performance.md"
         places = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
-        text = places.sub(lambda m: f"{m[1]}{sections[m[2]]}\n{m[3]}", page.read_text("utf-8"))
-        page.write_text(text, "utf-8")
+        for page in (DOCS / "performance.md", DOCS.parent / "README.md"):
+            text = places.sub(
+                lambda m: f"{m[1]}\n{sections[m[2]]}\n\n{m[3]}", page.read_text("utf-8")
+            )
+            page.write_text(text, "utf-8")
         plot_sizes(records, DOCS / "images" / "time_per_sample.png")
         plot_accuracy(records, DOCS / "images" / "error_against_time.png")
         plot_work_precision(records, DOCS / "images" / "work_precision.png")

@@ -1,4 +1,4 @@
-"""The two plots of the performance page."""
+"""The plots of the performance page."""
 
 from pathlib import Path
 

@@ -1,5 +1,6 @@
 """The Markdown tables of the performance page."""
 
+import math
 import os
 import platform
 import statistics
@@ -14,6 +15,13 @@ from differint_fast._simd.codegen import LANES
 from .records import KERNELS, OURS, Record, crossover, is_cost, of_kind, paired_ratio, ratio
 
 PACKAGES = "numpy", "numba", "scipy", "dask", "differint", "differintP", "pycaputo"
+HEADLINES = (
+    "`grunwald_letnikov`, N = 2^20, new order",
+    "1000 series of 4096, last axis",
+    "`Differintegral.matvec`, N = 256",
+    "`solve_fde`: SIR, `rtol=1e-08`",
+    "`D**0.8 y = -10 y` to an error of 1e-6, plain `fun`",
+)
 
 
 def _table(header: str, rows: Iterable[Iterable[object]]) -> str:
@@ -30,15 +38,25 @@ def _duration(seconds: float) -> str:
     return f"{_number(seconds / unit)} {name}"
 
 
-def _target(record: Record, value: float) -> str:
-    if "least" in record:
-        return f"≥ {record['least']}" + (" **missed**" if value < record["least"] else "")
-    if "most" in record:
-        return f"≤ {record['most']}" + (" **missed**" if value > record["most"] else "")
-    return "none"
+def _is_met(record: Record, value: float) -> bool:
+    return record.get("least", 0) <= value <= record.get("most", math.inf)
 
 
-def _ratios(records: list[Record]) -> list[list[str]]:
+def targets_report(records: list[Record]) -> str:
+    """Return each target beside its figure. This is for the console, not for the manual."""
+    rows = []
+    for r in records:
+        if "least" in r or "most" in r:
+            value = (
+                r["value"] if "value" in r else ratio(r) if len(r["times"]) > 1 else r["best"][OURS]
+            )
+            target = f"≥ {r['least']}" if "least" in r else f"≤ {r['most']}"
+            rows.append([r["case"], _number(value), target + " MISSED" * (not _is_met(r, value))])
+    return _table("case | measured | target", rows)
+
+
+def _ratios(records: list[Record], avx2: list[Record] | None = None) -> list[list[str]]:
+    narrow = {r["case"]: _number(ratio(r)) for r in avx2 or ()}
     return [
         [
             r["case"],
@@ -46,10 +64,14 @@ def _ratios(records: list[Record]) -> list[list[str]]:
             list(r["times"])[1],
             f"**{_number(ratio(r))}**",
             _number(ratio(r, statistics.median)),
-            _target(r, ratio(r)),
+            *([] if avx2 is None else [narrow.get(r["case"], "")]),
         ]
         for r in records
     ]
+
+
+def _headlines(targets: list[Record]) -> list[Record]:
+    return [r for case in HEADLINES for r in targets if r["case"] == case]
 
 
 def _auto_rows(records: list[Record]) -> Iterable[list[object]]:
@@ -67,7 +89,6 @@ def _auto_rows(records: list[Record]) -> Iterable[list[object]]:
             f"{sweep[0]['size']:,} to {sweep[-1]['size']:,}",
             f"{worst:.2f}",
             f"{size:,}",
-            _target({"most": 1.25}, worst),
         ]
 
 
@@ -122,30 +143,33 @@ def tables(records: list[Record], avx2: list[Record]) -> dict[str, str]:
     versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
     cpu = cpuinfo.get_cpu_info()
     measured = {key: crossover(records, *key) for key in CROSSOVERS}
-    speed_ups = "case | ours | against | speed-up | by medians | target"
+    speed_ups = [r for r in targets if not is_cost(r) and r["case"] not in HEADLINES]
     return {
         "setup": f"{cpu['brand_raw']} (family {cpu.get('family')}, model {cpu.get('model')}), "
         f"{os.cpu_count()} cores, "
         f"vectors of {LANES} doubles, {platform.system()}. Python "
         f"{platform.python_version()}, {versions}.",
-        "speed": _table(speed_ups, _ratios([r for r in targets if not is_cost(r)])),
+        "speed": _table(
+            "case | ours | against | speed-up | by medians | with AVX2", _ratios(speed_ups, avx2)
+        ),
+        "headlines": _table(
+            "case | ours | against | speed-up | by medians | with AVX2",
+            _ratios(_headlines(targets), avx2),
+        ),
+        "readme": _table(
+            "case | ours | against | speed-up", (row[:4] for row in _ratios(_headlines(targets)))
+        ),
         "cost": _table(
-            "case | ours | against | time ratio | by medians | target",
+            "case | ours | against | time ratio | by medians",
             _ratios(list(filter(is_cost, targets))),
         ),
         "limits": _table(
-            "case | measured | target",
-            (
-                [r["case"], f"{_number(r['value'])} {r['unit']}", _target(r, r["value"])]
-                for r in of_kind(records, "limit")
-            ),
+            "case | measured",
+            ([r["case"], f"{_number(r['value'])} {r['unit']}"] for r in of_kind(records, "limit")),
         ),
         "times": _table(
-            "case | time | target",
-            (
-                [r["case"], _duration(r["best"][OURS]), _target(r, r["best"][OURS])]
-                for r in of_kind(records, "time")
-            ),
+            "case | time",
+            ([r["case"], _duration(r["best"][OURS])] for r in of_kind(records, "time")),
         ),
         "heat": _table(
             "points | time | peak memory of the process | error / tolerance",
@@ -173,9 +197,7 @@ def tables(records: list[Record], avx2: list[Record]) -> dict[str, str]:
                 for (kernel, rival, case), size in measured.items()
             ),
         ),
-        "auto": _table(
-            "case | sizes | worst auto / best forced | at | target", _auto_rows(records)
-        ),
+        "auto": _table("case | sizes | worst auto / best forced | at", _auto_rows(records)),
         "machine": _table(
             "kernel | GFLOP/s | of FMA peak | GB/s | of copy bandwidth",
             map(_machine_row, of_kind(records, "machine")),
@@ -188,5 +210,4 @@ def tables(records: list[Record], avx2: list[Record]) -> dict[str, str]:
             ),
         ),
         "cluster": _table("figure | measured", _cluster_rows(records)),
-        "avx2": _table(speed_ups, _ratios([r for r in avx2 if "least" in r])),
     }

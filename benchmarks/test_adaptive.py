@@ -145,7 +145,7 @@ def test_beside_pycaputo(race, fastest):
         ours,
         fastest({k: v for k, v in rivals.items() if v}),
         7,
-        case="the same to 1e-6, plain `fun`",
+        case="`D**0.8 y = -10 y` to an error of 1e-6, plain `fun`",
         least=100,
     )
 

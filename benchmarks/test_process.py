@@ -38,13 +38,23 @@ FIRST_CALLS = {
     "`grunwald_letnikov_inverse`, with a window": "df.grunwald_letnikov_inverse(y, 0.5, window=9)",
     "`x=`, direct": "df.caputo(y, 0.5, x=y.cumsum(), method='direct')",
     "`x=`, soe": "df.caputo(y, 0.5, x=y.cumsum(), method='soe')",
+    "`precision='single'`": "df.grunwald_letnikov(np.ones(10**5, 'f'), 0.5, precision='single')",
+    "an array of orders": "df.grunwald_letnikov(np.ones(5000), [0.4, 0.5])",
+    "`riesz`": "df.riesz(np.ones(10**5), 0.5)",
+    "`weyl`": "df.weyl(y, 0.5)",
+    "`Differintegral`": "df.Differintegral(0.5, 100) @ y",
+    "`difference`, `undifference`": "df.timeseries.difference(y, 0.5)",
+    "`stationary_order`, with its import of statsmodels": "df.timeseries.stationary_order(y)",
+    "`FractionalDifference`, with its imports": "df.sklearn.FractionalDifference()"
+    ".fit_transform(y[:, None])",
     "`GLpoint`": "df.GLpoint(0.5, y)",
     "`RLpoint` and the four Caputo points": "df.CaputoL2point(1.5, y)",
-    "`GLcoeffs`": "df.GLcoeffs(0.5, 9)",
+    "`GLcoeffs`, `window_length`": "df.GLcoeffs(0.5, 9)",
     "`RLcoeffs`, `RLmatrix`": "df.RLmatrix(0.5, 9)",
     "`poch`": "df.poch(0.5, 3)",
     "`mittag_leffler`, `MittagLeffler`": "df.mittag_leffler([0.1, -5], 1)",
     "`Stream`": "df.Stream(0.5).push(1.0)",
+    "`solve_fde`, adaptive": "df.solve_fde(decay, (0, 1), 1, 0.5)",
     "`solve_fde`, explicit; `PCsolver`": "solve(decay)",
     "`solve_fde`, implicit": "solve(decay, method='trapezoidal')",
     "`solve_fde`, with compiling a jitted `fun`": "solve(numba.njit(decay))",
@@ -79,7 +89,7 @@ def test_first_call(race, tmp_path, state, most, n):
     rivals = {"one cached `@njit`": partial(run_script, baseline, tmp_path)}
     call = partial(run_script, ours, tmp_path if state == "warm" else None)
     printed = race(
-        "target", call, rivals, 7, case=f"process with one `GL`, N = {n}, {state} cache", most=most
+        "target", call, rivals, 5, case=f"process with one `GL`, N = {n}, {state} cache", most=most
     )
     assert float(printed) == pytest.approx(2 / np.sqrt(np.pi), abs=1 / n)
 
