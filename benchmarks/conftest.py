@@ -1,14 +1,23 @@
 """The two ways in which a benchmark records: a race, and a single figure."""
 
+import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
+from unittest import mock
 
 import pytest
 
 Call = Callable[[], Any]
 SHORTEST_ROUND = 0.003  # seconds; shorter calls are repeated
 SLOW = 2.0  # seconds; a rival this slow is not warmed up or repeated
+
+
+@pytest.fixture(autouse=True)
+def _keep_the_environment() -> Iterator[None]:
+    """A LocalCluster sets OMP_NUM_THREADS=1 here too, which holds later calls to one thread."""
+    with mock.patch.dict(os.environ):
+        yield
 
 
 def _timed(call: Call, repeats: int = 1) -> float:
