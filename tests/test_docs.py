@@ -6,6 +6,8 @@ import runpy
 import pytest
 from support import ROOT
 
+import differint_fast as df
+
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
@@ -21,7 +23,7 @@ def blocks(page, language=r"\w*"):
 def test_python_blocks(page, capsys):
     exec("\n".join(blocks(page, "python")), {"__name__": "docs"})
     if page.name == "README.md":
-        assert re.fullmatch(r"0\.8862269\d+\n0\.88627\d+\n", capsys.readouterr().out)
+        assert re.fullmatch(r"0\.8862269\d+\n0\.42758357\d+\n", capsys.readouterr().out)
 
 
 def test_ci_runs_the_other_blocks():
@@ -42,7 +44,9 @@ def test_links(page):
         linked = page.parent / target if target else page
         assert linked.exists()
         if anchor:
-            assert f"#-{anchor}\n" in linked.read_text("utf-8").lower().replace(" ", "-")
+            assert f"#-{anchor}\n" in linked.read_text("utf-8").lower().replace(" ", "-").replace(
+                "'", ""
+            )
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
@@ -59,4 +63,14 @@ def test_the_self_check(capsys):
         runpy.run_module("differint_fast", run_name="__main__")
     printed = capsys.readouterr().out
     assert stopped.value.code == 0
+    assert "to a tolerance of 1e-09: error" in printed
     assert (printed.count(" direct "), printed.count(" soe ")) == (9, 9)
+
+
+def test_the_reference_has_every_public_name():
+    listed = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/reference*.md"))
+    names = [
+        *df.__all__,
+        *(f"{m}.{name}" for m in ("timeseries", "sklearn") for name in getattr(df, m).__all__),
+    ]
+    assert [name for name in names if f"::: differint_fast.{name}\n" not in listed] == []
