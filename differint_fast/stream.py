@@ -86,7 +86,8 @@ class Stream:
         self._shape = tuple(integer("shape", size, 0) for size in sizes)  # type: ignore[union-attr]
         limit = min(integer("max_steps", max_steps, 1), steps.MOST_STEPS)
         plan = soe_plan(_SCHEMES[scheme](alpha), limit)
-        size, stride = math.prod(self._shape), soe_stream.row_size(plan.modes)
+        size = math.prod(self._shape)
+        stride = soe_stream.row_size(plan.modes)
         require_memory(8 * size * stride, f"a Stream of shape {self._shape}")
         self._tables = plan.tables
         self._buffer = aligned_zeros(HEADER + size * stride)
@@ -209,7 +210,8 @@ class Stream:
     def _push_blocks(self, series: Floats, outputs: Floats, lead: int) -> None:
         scheme, rows = self._scheme, self._rows
         plan = plan_for("direct", scheme, scheme.reach, len(series)) if scheme.reach else self._plan
-        origin, scale = self.count - lead, Scale(self._buffer[BEFORE], self._buffer[AFTER])
+        origin = self.count - lead
+        scale = Scale(self._buffer[BEFORE], self._buffer[AFTER])
         modes = slice(soe_stream.STATE, soe_stream.STATE + plan.state_size)
         state = rows[:, modes].flatten()
         length = max(1, SLAB // (BLOCK * len(rows))) * BLOCK

@@ -89,7 +89,8 @@ class Chunk:
                 plan: Plan = self._plan
             else:
                 plan = dispatch.plan_for(kernel, operation.scheme, weights, self.total)
-            span, scale = Span(self.origin, self.first, self.total), self._scale
+            span = Span(self.origin, self.first, self.total)
+            scale = self._scale
             sources = real_parts(rows)
             states = (
                 [None] * len(sources) if state is None else state.reshape(len(sources), -1).copy()

@@ -162,7 +162,8 @@ def apply_to_dask(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
     require_numeric(operation.data_name, y.dtype)
     if operation.is_single:
         require_single(operation.data_name, y.dtype)
-    given_axis, axis = axis, axis_index(operation.data_name, axis, y.ndim)
+    given_axis = axis
+    axis = axis_index(operation.data_name, axis, y.ndim)
     total = y.shape[axis]
     if math.isnan(total):
         raise ValueError(
@@ -176,7 +177,8 @@ def apply_to_dask(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
     if isinstance(operation, ManyOrders):
         return _with_orders(operation, y, given_axis, name)
     if operation.is_reversed and y.numblocks[axis] > 1:
-        operation.is_reversed, flip = False, (slice(None),) * axis + (slice(None, None, -1),)
+        operation.is_reversed = False
+        flip = (slice(None),) * axis + (slice(None, None, -1),)
         return apply_to_dask(operation, y[flip], axis, None)[flip]
     meta = np.empty((0,) * y.ndim, result_dtype(y.dtype))
     apply = partial(operation.apply, axis=axis)

@@ -98,7 +98,8 @@ def run_omitting(
     A row holds the `counts` samples of a series of the 3-d `block`, then zeros. A series whose
     count does not pass the `check` is NaN throughout.
     """
-    too_short, refused = 0, [n for n in range(1, MAX_COLUMNS) if not _passes(check, n)]
+    too_short = 0
+    refused = [n for n in range(1, MAX_COLUMNS) if not _passes(check, n)]
     for block, outputs in clean_groups(source, target, axis, shared):
         if block.dtype.kind == "c":
             block = np.where(np.isnan(block), block.dtype.type(complex(np.nan, np.nan)), block)

@@ -94,12 +94,14 @@ class ManyOrders(Operation):
             return
         if shared and overlaps(source, target):
             source = detached(source)
-        source, target = np.moveaxis(source, axis, -1), np.moveaxis(target, axis, -1)
+        source = np.moveaxis(source, axis, -1)
+        target = np.moveaxis(target, axis, -1)
         if not has_gaps and self._run_side_by_side(source, target):
             return
         for operation, part in zip(self.each, self._parts(), strict=True):
             operation.is_single, operation.workers = self.is_single, self.workers
-            run, samples = operation.run_with_gaps if has_gaps else operation.run, source[part]
+            run = operation.run_with_gaps if has_gaps else operation.run
+            samples = source[part]
             run(samples, target[part], samples.ndim - 1, False)
 
     def _parts(self) -> Iterator[tuple[Any, ...]]:

@@ -59,10 +59,8 @@ def prepare(
     scheme: Scheme, samples: int, dx: float, window: int | None, settings: dict[str, Any]
 ) -> Prepared:
     scheme.check_length(samples)
-    weights, scale = (
-        dispatch.weight_count(scheme, samples, window),
-        split_scale(scheme.alpha, dx, samples),
-    )
+    weights = dispatch.weight_count(scheme, samples, window)
+    scale = split_scale(scheme.alpha, dx, samples)
     schemes = scheme, Interior(scheme) if scheme.column_count + scheme.unused else scheme
     plans, serial_plans = (
         [
@@ -95,14 +93,13 @@ def finish_transpose(prepared: Prepared, z: Samples, out: Outputs) -> None:
     for k in range(serial.skip if serial.skip < out.size else out.size):
         out[k] = 0.0
     if serial.current != 1 or serial.previous or serial.following:
-        beyond, earlier = serial.following * out[last] if serial.following else 0.0, 0.0
+        beyond = serial.following * out[last] if serial.following else 0.0
+        earlier = 0.0
         for k in range(out.size):
             total = serial.current * out[k] if serial.current else 0.0
             total += serial.following * earlier if serial.following else 0.0
-            earlier, out[k] = (
-                out[k],
-                total + (serial.previous * out[k + 1] if serial.previous and k < last else 0.0),
-            )
+            earlier = out[k]
+            out[k] = total + (serial.previous * out[k + 1] if serial.previous and k < last else 0.0)
         if last:  # the sample beyond the end is extrapolated from three
             out[last], out[last - 1], out[last - 2] = (
                 out[last] + 3 * beyond,

@@ -18,14 +18,16 @@ def series_views(source: Array, target: Array, axis: int) -> Iterator[tuple[Arra
     batch = sorted(
         (a for a in range(source.ndim) if a != axis), key=lambda a: -abs(source.strides[a])
     )
-    source, target = source.transpose(*batch, axis), target.transpose(*batch, axis)
+    source = source.transpose(*batch, axis)
+    target = target.transpose(*batch, axis)
     shape = [1, 1]
     for a, size in enumerate(source.shape[:-1]):
         if a and all(x.strides[a - 1] == size * x.strides[a] for x in (source, target)):
             shape[-1] *= size
         else:
             shape.append(size)
-    source, target = source.reshape(*shape, -1), target.reshape(*shape, -1)
+    source = source.reshape(*shape, -1)
+    target = target.reshape(*shape, -1)
     if shape[-1] < min(8, shape[-2]):  # too few neighbours to fill a tile
         source, target = source.swapaxes(-2, -3), target.swapaxes(-2, -3)
     for index in np.ndindex(source.shape[:-3]):

@@ -51,11 +51,9 @@ class FftPlan:
 
     def __init__(self, convolution: Convolution, samples: int) -> None:
         weights = convolution.weights
-        self.columns, self.skip, self.stencil = (
-            convolution.columns,
-            convolution.skip,
-            convolution.stencil,
-        )
+        self.columns = convolution.columns
+        self.skip = convolution.skip
+        self.stencil = convolution.stencil
         self.reach = weights.size
         self.history = self.reach + 2
         self.delay = int(weights[0] == 0)

@@ -75,7 +75,8 @@ class TiledPlan:
         tiling = self.tiling(series, outputs, abs(target.strides[2]) != target.itemsize)
         tickets = outers * -(-series // tiling.height) * -(-outputs // tiling.width)
         arguments = job, self.form, tiling, NO_STATE[self.dtype.itemsize]
-        work, room = target.size * self.cost(), Room(self.dtype, self.scratch_size(tiling))
+        work = target.size * self.cost()
+        room = Room(self.dtype, self.scratch_size(tiling))
         run_tickets(self.kernel_for(job), arguments, tickets, work, workers, room)
 
 

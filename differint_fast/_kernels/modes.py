@@ -28,7 +28,8 @@ class Accuracy(NamedTuple):
 
 
 # The rule errs by 2e-14 at most at power 3, and by 2e-15 up to power 2; in single, by 1e-7.
-DOUBLE_MODES, SINGLE_MODES = Accuracy(-3.1875, 0.225, 39.0), Accuracy(-2.5, 0.41, 23.0)
+DOUBLE_MODES = Accuracy(-3.1875, 0.225, 39.0)
+SINGLE_MODES = Accuracy(-2.5, 0.41, 23.0)
 _RATE_UNIT = 3.0
 
 
@@ -59,7 +60,8 @@ class ModeGrid:
 
     def power(self, power: float, factor: float = 1.0) -> Floats:
         """Return amplitudes whose modes sum to factor * x**-power, for 0 <= power <= 3."""
-        weight, unit = reciprocal_gamma(power), factor * self.horizon**-power
+        weight = reciprocal_gamma(power)
+        unit = factor * self.horizon**-power
         amplitudes = self._scaled_rates**power * self._measure
         # What the nodes leave over at the horizon is the mass of all slower rates. Next to
         # power 0 that is nearly everything, and no number of nodes would reach it.

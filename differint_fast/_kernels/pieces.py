@@ -112,10 +112,8 @@ def _add_to_target(job: Job, corner: Corner, extent: Extent, work: Work, sums: R
 @subkernel
 def deliver(job: Job, piece: Piece, work: Work, sums: Rows) -> None:
     """Write a piece's sums to the target."""
-    corner, extent = (
-        Corner(piece.outer, piece.series, piece.done),
-        Extent(piece.height, piece.length),
-    )
+    corner = Corner(piece.outer, piece.series, piece.done)
+    extent = Extent(piece.height, piece.length)
     if job.adds:
         _add_to_target(job, corner, extent, work, sums)
     else:

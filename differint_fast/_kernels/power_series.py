@@ -75,7 +75,10 @@ def fill_far(alpha: float, series: FarSeries, first: int, out: Buffer) -> None:
 @kernel
 def far_dot(alpha: float, series: FarSeries, last: int, y: Table) -> float:
     """Return the sum of y[i] times the weight at lag last - i. Its size is whole vectors."""
-    taylor, stop, total, error = on_stack(_TERMS, 0.0), y.size, 0.0, 0.0
+    taylor = on_stack(_TERMS, 0.0)
+    stop = y.size
+    total = 0.0
+    error = 0.0
     while stop > 0:
         start = max(0, stop - _run_length(last - stop + 1))
         middle, run = (start + stop) // 2, splat(0.0)

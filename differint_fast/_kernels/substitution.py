@@ -33,7 +33,8 @@ def substitute(weights: Floats, rows: Floats, workers: int | None) -> None:
     older = weights[:0:-1].copy()
     count, length = rows.shape
     cost = 4 * (weights.size + 16)
-    height, span = max(1, THREAD_WORK // (length * cost)), ROUND // cost
+    height = max(1, THREAD_WORK // (length * cost))
+    span = ROUND // cost
     firsts = range(0, count, height)
     for start in range(0, length, span):
         times = Interval(start, min(start + span, length))

@@ -34,7 +34,8 @@ def as_series(_: Any, array: Any, is_reversed: Any) -> Any:
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         given = context.make_array(array)(context, builder, values[0])
-        size, stride = given.nitems, builder.extract_value(given.strides, 0)
+        size = given.nitems
+        stride = builder.extract_value(given.strides, 0)
         last = builder.select(
             values[1], builder.mul(builder.sub(size, _INDEX(1)), stride), _INDEX(0)
         )

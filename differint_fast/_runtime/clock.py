@@ -21,7 +21,9 @@ def seconds(_: Any) -> Any:
     """Return the seconds since 1970. The clock may be set back."""
 
     def generate(context: Any, builder: Any, *_: Any) -> Any:
-        word, flag, double = ir.IntType(64), ir.IntType(32), ir.DoubleType()
+        word = ir.IntType(64)
+        flag = ir.IntType(32)
+        double = ir.DoubleType()
         time = cgutils.alloca_once_value(builder, ir.Constant(ir.ArrayType(word, 2), [0, 0]))
         kind = ir.FunctionType(flag, [time.type, flag])
         builder.call(cgutils.get_or_insert_function(builder.module, kind, _SYMBOL), [time, flag(1)])

@@ -24,7 +24,8 @@ class _Lower(Lower):
 
     def _element(self, array: Any, index: Any) -> Any:
         """Return the address of a number in a contiguous array, or None for any other item."""
-        kind, index_kind = self.typeof(array.name), self.typeof(index.name)
+        kind = self.typeof(array.name)
+        index_kind = self.typeof(index.name)
         kinds = list(index_kind) if isinstance(index_kind, types.BaseTuple) else [index_kind]
         if not (
             isinstance(kind, types.Array)
@@ -33,7 +34,9 @@ class _Lower(Lower):
             and not self.context.enable_boundscheck
         ):
             return None
-        builder, value, given = self.builder, self.loadvar(array.name), self.loadvar(index.name)
+        builder = self.builder
+        value = self.loadvar(array.name)
+        given = self.loadvar(index.name)
         is_tuple = isinstance(index_kind, types.BaseTuple)
         flat, *rest = cgutils.unpack_tuple(builder, given) if is_tuple else [given]
         for axis, place in enumerate(rest, 1):
@@ -87,7 +90,8 @@ def contiguous_array(context: Any, builder: Any, kind: Any, data: Any, shape: li
     strides = [cgutils.intp_t(context.get_abi_sizeof(data.type.pointee))]
     for size in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], size))
-    count, packed = reduce(builder.mul, shape), partial(cgutils.pack_array, builder)
+    count = reduce(builder.mul, shape)
+    packed = partial(cgutils.pack_array, builder)
     parts = count, strides[-1], data, packed(shape), packed(strides)
     array = context.get_value_type(kind)(None)
     for place, part in enumerate(parts, _PARTS.index("nitems")):

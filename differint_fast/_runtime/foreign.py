@@ -162,7 +162,8 @@ def _resolved(function: Any, call: Call, extra: Any, _: int) -> Native:
     found = signature_for(function, given)
     if found is None:
         return Native()
-    result, out_item = found.return_type, item if call.returns_state else types.float64
+    result = found.return_type
+    out_item = item if call.returns_state else types.float64
     wanted = [kind for kind in found.args if not isinstance(kind, types.Omitted)]
     is_complex = any(isinstance(leaf, types.Complex) for leaf in _leaves(result))
     # Whatever is doubtful is called from Python, which gives it the full checks.

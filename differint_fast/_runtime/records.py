@@ -142,7 +142,8 @@ def _get(context: Any, builder: Any, kind: RecordType, pointer: Any, name: str) 
 
 @lower_setattr_generic(RecordType)
 def _set(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
-    (kind, given), (pointer, value) = signature.args, values
+    kind, given = signature.args
+    pointer, value = values
     member = kind.cls.compiled_fields[name]
     if not isinstance(member, types.Number | types.Boolean):
         raise TypeError(f"compiled code can set only the numbers of a record, not {name}")

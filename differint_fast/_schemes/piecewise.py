@@ -110,7 +110,8 @@ class Basis:
     def _tables(self) -> tuple[Floats, Floats]:
         shape = len(self._functions), max(map(len, self._functions))
         powers = max(len(piece) for function in self._functions for piece in function)
-        pieces, moments = np.zeros((*shape, powers)), np.zeros((*shape, _TERMS))
+        pieces = np.zeros((*shape, powers))
+        moments = np.zeros((*shape, _TERMS))
         for f, function in enumerate(self._functions):
             for p, piece in enumerate(function):
                 pieces[f, p, : len(piece)] = [float(coefficient) for coefficient in piece]
@@ -149,7 +150,8 @@ class Basis:
 
     def integrals(self, alpha: float, start: int, stop: int) -> Floats:
         """Return each function's weight in the outputs from `start` to `stop`."""
-        out, near = np.zeros((len(self._functions), stop - start)), near_count(alpha, stop - start)
+        out = np.zeros((len(self._functions), stop - start))
+        near = near_count(alpha, stop - start)
         self.add_integrals(alpha, start, out if near == stop - start else out[:, :near])
         if near < stop - start:
             for row, series in zip(out, self.far_series(alpha), strict=True):

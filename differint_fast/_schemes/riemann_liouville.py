@@ -4,7 +4,8 @@ from .._kernels.modes import reciprocal_gamma
 from .._runtime.signatures import Floats
 from .piecewise import LOWEST_ORDER, Basis, PiecewiseScheme, lagrange_piece
 
-_RISE, _FALL = lagrange_piece((0, 1), 0), lagrange_piece((0, 1), 1)
+_RISE = lagrange_piece((0, 1), 0)
+_FALL = lagrange_piece((0, 1), 1)
 
 
 class RiemannLiouville(PiecewiseScheme):

@@ -37,7 +37,9 @@ class Emitter:
     """Writes the body of one intrinsic. Index arguments may be Python integers."""
 
     def __init__(self, context: Any, builder: Any, dtype: Any = types.float64) -> None:
-        self.context, self.builder, self.lanes = context, builder, lanes_of(dtype)
+        self.context = context
+        self.builder = builder
+        self.lanes = lanes_of(dtype)
         self.item = DOUBLE if dtype == types.float64 else ir.FloatType()
         self.vector = ir.VectorType(self.item, self.lanes)
         self.zeros = ir.Constant(self.vector, [0.0] * self.lanes)
@@ -120,7 +122,8 @@ class Emitter:
 
     def prefetch(self, address: Any) -> None:
         """Start loading an address, given as an integer, into L2. It never faults."""
-        flag, pointer = ir.IntType(32), self.builder.inttoptr(address, cgutils.voidptr_t)
+        flag = ir.IntType(32)
+        pointer = self.builder.inttoptr(address, cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
         hint = cgutils.get_or_insert_function(self.builder.module, kind, "llvm.prefetch.p0")
         self.builder.call(hint, [pointer, flag(0), flag(2), flag(1)])

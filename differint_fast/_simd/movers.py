@@ -26,7 +26,8 @@ def _transposed(emit: Emitter, rows: list[Any]) -> list[Any]:
         high = [emit.lanes + i if i & size else i + size for i in range(emit.lanes)]
         for top in (i for i in range(emit.lanes) if not i & size):
             pair = rows[top], rows[top + size]
-            rows[top], rows[top + size] = emit.shuffle(*pair, low), emit.shuffle(*pair, high)
+            rows[top] = emit.shuffle(*pair, low)
+            rows[top + size] = emit.shuffle(*pair, high)
         size *= 2
     return rows
 
@@ -44,7 +45,8 @@ class _Block:
             emit.check(first, count, size)
         self.rows, self.columns = extent
         _, self.row_stride, self.column_stride = strides
-        self.item, self.start = array.data.type.pointee, _corner_address(emit, array, corner)
+        self.item = array.data.type.pointee
+        self.start = _corner_address(emit, array, corner)
         self.scales = {emit.item: emit.converted(scale, emit.item), emit.vector: emit.splat(scale)}
 
     def address(self, row: Any, column: Any, in_array: bool, kind: Any) -> Any:
@@ -92,7 +94,9 @@ class _Block:
 
     def copy(self) -> None:
         """Take whole vectors along the rows, either way, or down the columns; then the rest."""
-        emit, builder, size = self.emit, self.builder, 8 if self.item == DOUBLE else 4
+        emit = self.emit
+        builder = self.builder
+        size = 8 if self.item == DOUBLE else 4
         whole_columns, whole_rows = (
             builder.and_(n, INDEX(-emit.lanes)) for n in (self.columns, self.rows)
         )

@@ -104,7 +104,9 @@ class _Tile:
         masked: range,
         fetching: Any = None,
     ) -> None:
-        emit, builder, (a, a_rows, b, b_rows) = self.emit, self.builder, factors
+        emit = self.emit
+        builder = self.builder
+        a, a_rows, b, b_rows = factors
         firsts = [emit.pinned(a, self._place(a_rows, row, 0)) for row in range(self.rows)]
         with emit.loop(start, stop) as k:
             for address in (fetching.first, fetching.second) if fetching else ():

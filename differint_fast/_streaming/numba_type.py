@@ -24,7 +24,8 @@ _NOT_REAL = "a sample must be a real number or an array of them"
 
 class StreamType(ViewType):
     def __init__(self, ndim: int, rebuild: Callable[..., Any]) -> None:
-        self.ndim, shape = ndim, types.UniTuple(types.int64, ndim) if ndim else types.Tuple(())
+        self.ndim = ndim
+        shape = types.UniTuple(types.int64, ndim) if ndim else types.Tuple(())
         members = [("buffer", BUFFER), ("tables", TABLE), ("shape", shape)]
         super().__init__(f"Stream{ndim}d", members, rebuild)
 

@@ -43,7 +43,9 @@ def push_scalar(buffer: Buffer, tables: Table, sample: float) -> float:
 @kernel
 def push_in_place(buffer: Buffer, tables: Table, values: Buffer, steps: int) -> None:
     """Replace `steps` samples, each with all its components together, by their outputs."""
-    size, stride, boundary = int(buffer[SIZE]), int(buffer[STRIDE]), int(buffer[BOUNDARY])
+    size = int(buffer[SIZE])
+    stride = int(buffer[STRIDE])
+    boundary = int(buffer[BOUNDARY])
     before, after = buffer[BEFORE], buffer[AFTER]
     for step in range(steps):
         count = int(buffer[COUNT])

@@ -87,7 +87,8 @@ def checkValues(
 
 def domain(domain_start: Any, domain_end: Any) -> tuple[float, float]:
     """Return the ends of a domain of finite length, as given."""
-    start, end = number("domain_start", domain_start), number("domain_end", domain_end)
+    start = number("domain_start", domain_start)
+    end = number("domain_end", domain_end)
     if abs(end - start) == math.inf:
         raise ArgumentError(
             f"domain_start and domain_end must differ by a finite length, got {start} and {end}; "
@@ -128,10 +129,8 @@ def sampled(
     fewest = 1 if start == end else 2
     if callable(f_name):
         count = point_count(num_points, fewest)
-        values, axis = (
-            sample(f_name, _points(start, end, count if start == end else max(count, least))),
-            0,
-        )
+        values = sample(f_name, _points(start, end, count if start == end else max(count, least)))
+        axis = 0
     else:
         values = as_clean(checked(numeric_array, "f_name", f_name))
         axis = _time_axis(values.shape) if values.ndim > 1 else 0

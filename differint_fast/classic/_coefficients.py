@@ -41,13 +41,12 @@ def _rl_coefficient(k: Any, j: Any, alpha: complex) -> complex:
     if column >= row:
         return float(column == row)
     if not isinstance(alpha, complex) and LOWEST_ORDER <= alpha < 2 and (row - column).is_integer():
-        basis, lag = (
-            RiemannLiouville.interior if column else RiemannLiouville.boundary,
-            int(row - column),
-        )
+        basis = RiemannLiouville.interior if column else RiemannLiouville.boundary
+        lag = int(row - column)
         return float(basis.integrals(float(alpha), lag, lag + 1)[0, 0]) * math.gamma(2 - alpha)
     with precision(40 + 2 * len(str(int(row)))):  # the closed form, which cancels
-        exponent, distance = Wide.of(1) - Wide.of(alpha), Wide.of(row) - Wide.of(column)
+        exponent = Wide.of(1) - Wide.of(alpha)
+        distance = Wide.of(row) - Wide.of(column)
         before, at, after = (
             exp(log(base) * exponent) if base.real > 0 else Wide.of(0)
             for base in (distance + Wide.of(shift) for shift in (-1, 0, 1))
@@ -67,7 +66,8 @@ def RLmatrix(alpha: float, N: int) -> Floats:
 
     `RL` is ``step**-alpha * RLmatrix(alpha, N) @ y``, except that an integral starts at 0.
     """
-    scheme, size = scheme_of(RiemannLiouville, alpha), whole("N", N, 0)
+    scheme = scheme_of(RiemannLiouville, alpha)
+    size = whole("N", N, 0)
     require_memory(8 * size * size, f"a {size} by {size} matrix")
     if size == 0:
         return np.zeros((0, 0))

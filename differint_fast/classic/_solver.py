@@ -37,7 +37,8 @@ def PCsolver(
     """
     order = checked(positive_number, "alpha", unwrapped(alpha))
     start, end = sorted(domain(domain_start, domain_end))
-    count, needed = point_count(num_points, 1 if start == end else 2), math.ceil(order)
+    count = point_count(num_points, 1 if start == end else 2)
+    needed = math.ceil(order)
     initial = np.atleast_1d(as_clean(checked(numeric_array, "initial_values", initial_values)))[
         :needed
     ]

@@ -216,7 +216,8 @@ def riemann_liouville(
     >>> riemann_liouville([0, 1, 3], -1, x=[0, 1, 3]).round(12).tolist()
     [0.0, 0.5, 4.5]
     """
-    options, is_reversed = settings(dx, None, method, workers), is_right(side)
+    options = settings(dx, None, method, workers)
+    is_reversed = is_right(side)
 
     def build(order: float) -> Operation:
         uniform = Uniform(RiemannLiouville(order), *options)
@@ -268,7 +269,8 @@ def caputo(
     >>> print(f"{caputo(t**2, 1.5, dx=dt)[-1]:.9f}")  # 4 / sqrt(pi)
     2.256758334
     """
-    options, is_reversed = settings(dx, None, method, workers), is_right(side)
+    options = settings(dx, None, method, workers)
+    is_reversed = is_right(side)
     degree = None if degree is None else integer("degree", degree)
 
     def build(order: float) -> Operation:

@@ -91,8 +91,11 @@ class Differintegral:
         degree: int | None = None,
         window: int | None = None,
     ) -> None:
-        alpha, n, dx = real_number("alpha", alpha), integer("n", n, 1), positive_number("dx", dx)
-        degree, window = optional_count("degree", degree), optional_count("window", window)
+        alpha = real_number("alpha", alpha)
+        n = integer("n", n, 1)
+        dx = positive_number("dx", dx)
+        degree = optional_count("degree", degree)
+        window = optional_count("window", window)
         kind = _scheme(one_of("scheme", scheme, tuple(_SCHEMES)), alpha, degree, window)
         settings = {
             "alpha": alpha,

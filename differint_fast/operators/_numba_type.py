@@ -51,7 +51,9 @@ def _transposed(_: Any, kind: Any) -> Any:
 
 @register_jitable(**_INLINED)
 def _may_overlap(y: Any, out: Any) -> bool:
-    y_first, out_first, last = data_address(y, 0), data_address(out, 0), y.size - 1
+    y_first = data_address(y, 0)
+    out_first = data_address(out, 0)
+    last = y.size - 1
     y_last, out_last = y_first + last * y.strides[0], out_first + last * out.strides[0]
     return min(y_first, y_last) <= max(out_first, out_last) and min(out_first, out_last) <= max(
         y_first, y_last
@@ -82,7 +84,8 @@ def _product_by_type(self: Any, y: Any, out: Any, flips: Any) -> Any:
     def multiply(self: Any, y: Any, out: Any, flips: Any) -> Any:
         if y.size != self._n or out.size != self._n:
             raise ValueError(_WRONG_LENGTH)
-        prepared, is_transposed = _prepared_of(self._handle), self._is_transposed != flips
+        prepared = _prepared_of(self._handle)
+        is_transposed = self._is_transposed != flips
         if _may_overlap(y, out):
             spare = np.empty(y.size)
             for i in range(y.size):

@@ -63,10 +63,8 @@ def _sparse(matrix: Any, ordering: str, shift: complex) -> Solver:
     from scipy.sparse.linalg import splu
 
     shifted = (identity(matrix.shape[0], format="csc") - shift * matrix).tocsc()
-    shifted.indices, shifted.indptr = (
-        shifted.indices.astype(np.intc),
-        shifted.indptr.astype(np.intc),
-    )
+    shifted.indices = shifted.indices.astype(np.intc)
+    shifted.indptr = shifted.indptr.astype(np.intc)
     try:
         return splu(shifted, ordering, diag_pivot_thresh=0.01, relax=4, panel_size=4).solve
     except RuntimeError:
@@ -93,7 +91,8 @@ def factoriser(matrix: Any) -> Factoriser:
         return partial(_dense, matrix)
     entries, size = matrix.tocoo(), matrix.shape[0]
     offsets = entries.row - entries.col
-    below, above = int(offsets.max(initial=1)), -int(offsets.min(initial=-1))
+    below = int(offsets.max(initial=1))
+    above = -int(offsets.min(initial=-1))
     if (2 * below + above + 1) * size > _BAND_FILL * max(size, entries.nnz):
         marks = matrix != 0
         is_symmetric = (marks != marks.T).nnz < marks.nnz / 2

@@ -27,7 +27,8 @@ def lu_factor(matrix: Matrix, pivots: Integers) -> None:
         place = load(LANE_NUMBERS, 0) + float(first - k)
         for i in range(k + 1, size):
             if matrix[i, k] != 0.0:
-                ratio, old = matrix[i, k] / matrix[k, k], load(matrix, i * stride + first)
+                ratio = matrix[i, k] / matrix[k, k]
+                old = load(matrix, i * stride + first)
                 new = old - ratio * load(matrix, k * stride + first)
                 kept = where_less(place, 0.0, old, ratio)
                 store(matrix, i * stride + first, where_less(0.0, place, new, kept))

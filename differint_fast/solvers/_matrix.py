@@ -59,7 +59,8 @@ class NewtonMatrix(Record):
 def newton_matrix(
     problem: Problem, system: System, integrals: Floats, gains: Floats, blend: Floats
 ) -> NewtonMatrix:
-    size, (_, stages, width) = problem.size, integrals.shape
+    size = problem.size
+    _, stages, width = integrals.shape
     is_small = size * stages <= MOST_UNKNOWNS
     unknowns, equations = (size * stages, size) if is_small else (0, 0)
     return NewtonMatrix(

@@ -178,8 +178,10 @@ def validated(
     taylor = _taylor(first, derivatives, orders, order_of)
     is_complex = taylor.dtype.kind == "c"
     if is_complex:
-        taylor, order_of = np.ascontiguousarray(taylor).view(float), np.repeat(order_of, 2)
-    extra, times = () if args is None else tuple(args), _output_times(t_eval, start, end)
+        taylor = np.ascontiguousarray(taylor).view(float)
+        order_of = np.repeat(order_of, 2)
+    extra = () if args is None else tuple(args)
+    times = _output_times(t_eval, start, end)
     if jac is not None and not callable(jac):
         jac = real_form(
             checked_matrix("jac", jac, first.size, is_complex, must_be_finite=True), is_complex

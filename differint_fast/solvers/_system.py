@@ -65,7 +65,8 @@ class System(Record):
 
     def call_other(self, index: int) -> None:
         name, _, call, _ = self.functions[index]
-        returned, value = self.value_of(index), self.values[0].view(self.dtype)
+        returned = self.value_of(index)
+        value = self.values[0].view(self.dtype)
         if call.returns_state:
             value[:] = checked_value(name, returned, value.shape, call.is_complex)
         else:
@@ -171,10 +172,8 @@ def _look_at_clock(system: System) -> None:
 def call_native(system: System, index: int, point: int, out: int, count: int) -> None:
     """Call a jitted function at a point, and put its `count` numbers at the address `out`."""
     _, delays, size = system.lagged.shape
-    y, lagged = (
-        data_address(system.states, point * size),
-        data_address(system.lagged, point * delays * size),
-    )
+    y = data_address(system.states, point * size)
+    lagged = data_address(system.lagged, point * delays * size)
     t, own_size = system.times[point], size >> system.is_complex
     call_adapter(
         system.adapters[index],

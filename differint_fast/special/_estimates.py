@@ -68,7 +68,8 @@ def series(z: Array, alpha: float, beta: float) -> Estimate:
 
 
 def _poles(z: Array, alpha: float, beta: float) -> Iterator[_Pole]:
-    log_reach, phase = np.log(np.abs(z)) / alpha, np.angle(z) / math.pi
+    log_reach = np.log(np.abs(z)) / alpha
+    phase = np.angle(z) / math.pi
     # At a reach of 1000, the rounding of 1/alpha alone would cost three digits.
     dropped = float(1 - Fraction(1 / alpha) * Fraction(alpha))
     reach = np.minimum(np.abs(z) ** (1 / alpha) * (1 + dropped * log_reach), 1e300)
@@ -102,7 +103,9 @@ def expansion(z: Array, alpha: float, beta: float) -> Estimate:
         value, doubt = _residue(pole)
         total, error = total + value, error + doubt
     ends = alpha.is_integer() and beta.is_integer()  # there is no branch cut, and no remainder
-    log_size, power, inverse = np.log(np.abs(z)), np.ones_like(z), 1 / z
+    log_size = np.log(np.abs(z))
+    power = np.ones_like(z)
+    inverse = 1 / z
     rest, is_open = np.full(z.shape, np.inf), np.ones(z.shape, bool)
     for k in range(1, MOST_TERMS):
         x = beta - alpha * k
@@ -117,7 +120,8 @@ def expansion(z: Array, alpha: float, beta: float) -> Estimate:
             break
         power *= inverse
         term = np.where(is_open, power, 0) * _coefficient(alpha, beta, -k)
-        total, error = total - term, error + np.abs(term) * ((3 + k) * EPSILON)
+        total = total - term
+        error = error + np.abs(term) * ((3 + k) * EPSILON)
         error += np.where(is_open & (np.abs(power) < 1e-300), bound if not ends else 1e-300, 0)
     # A pole next to the cut counts in part.
     on_cut = np.exp((1 - beta) * log_size / alpha - np.exp(log_size / alpha)) / alpha
@@ -143,7 +147,8 @@ def _rule(alpha: float, beta: float, shift: float) -> _Rule:
     root = 1 + 1j * step * (np.arange(-count, count) + shift)
     log_s = math.log(vertex) + 2 * np.log(root)
     exponent = vertex * root**2 + (alpha - beta) * log_s
-    weights, powers = step * vertex / math.pi * root * np.exp(exponent), np.exp(alpha * log_s)
+    weights = step * vertex / math.pi * root * np.exp(exponent)
+    powers = np.exp(alpha * log_s)
     doubt = EPSILON * np.abs(weights)
     power_doubts = doubt * np.abs(powers) * (1 + alpha * np.abs(log_s))
     return _Rule(vertex, step, powers, weights, doubt * (3 + np.abs(exponent)), power_doubts)
@@ -162,7 +167,9 @@ def _sum_nodes(rule: _Rule, z: _Complex, totals: _Complex, errors: Buffer) -> No
 
 
 def _trapezoid(z: Array, rule: _Rule, poles: list[_Pole], shift: float) -> Estimate:
-    total, error, (vertex, step, *_) = np.zeros_like(z), np.zeros(z.shape), rule
+    total = np.zeros_like(z)
+    error = np.zeros(z.shape)
+    vertex, step, *_ = rule
     _sum_nodes(rule, z, total, error)
     for pole in poles:
         # The rule's error from a pole is known exactly, on whichever side of the path it lies.

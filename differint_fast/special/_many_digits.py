@@ -35,7 +35,11 @@ def _series(z: complex, alpha: float, beta: float, digits: int) -> Attempt:
     last = alpha * _MOST_TERMS + beta
     if z and (last <= 0 or math.log(abs(z)) > alpha * math.log(abs(last) + 1)):
         return None  # the terms would still be growing
-    point, power, total, sizes, previous = Wide.of(z), Wide(ONE), Wide(ZERO), ZERO, ZERO
+    point = Wide.of(z)
+    power = Wide(ONE)
+    total = Wide(ZERO)
+    sizes = ZERO
+    previous = ZERO
     for k in range(_MOST_TERMS):
         term = power * _coefficient(alpha, beta, k, digits)
         total, size, power = total + term, abs(term), power * point
@@ -70,8 +74,12 @@ def _expansion(z: complex, alpha: float, beta: float, digits: int) -> Attempt:
     residues = _residues(z, alpha, beta, digits) if alpha < _MOST_POLES else None
     if residues is None:
         return None
-    (total, sizes), ends = residues, alpha.is_integer() and beta.is_integer()
-    log_size, inverse, power, rest = math.log(abs(z)), Wide.of(z).inverse(), Wide(ONE), math.inf
+    total, sizes = residues
+    ends = alpha.is_integer() and beta.is_integer()
+    log_size = math.log(abs(z))
+    inverse = Wide.of(z).inverse()
+    power = Wide(ONE)
+    rest = math.inf
     for k in range(1, _MOST_TERMS):
         if ends and beta - alpha * k <= 0:
             return total, sizes.scaleb(3 - digits)

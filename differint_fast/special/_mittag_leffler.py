@@ -25,7 +25,8 @@ def _in_doubles(z: Array, alpha: float, beta: float) -> Estimate:
         return best
     size = np.abs(z)
     reach = size ** (1 / alpha)
-    has_few_poles, is_entire = 1e-6 < alpha <= 16, alpha.is_integer() and beta.is_integer()
+    has_few_poles = 1e-6 < alpha <= 16
+    is_entire = alpha.is_integer() and beta.is_integer()
     for method, suits in (
         (series, (size <= 0.5) | ((alpha > 0.7) & (reach <= max(1.0, beta, alpha * alpha / 2)))),
         (expansion, has_few_poles & (size > 1) & (is_entire | (reach > max(30.0, 1.1 * beta)))),
@@ -70,7 +71,8 @@ def mittag_leffler(z: ArrayLike, alpha: float, beta: float = 1.0) -> Any:
     >>> print(f"{mittag_leffler(-5.0, 0.5):.10f}")
     0.1107046377
     """
-    alpha, beta = positive_number("alpha", alpha), real_number("beta", beta)
+    alpha = positive_number("alpha", alpha)
+    beta = real_number("beta", beta)
     given = numeric_array("z", z)
     points = as_clean(given).astype(complex).ravel()
     values = np.full(points.shape, complex(np.nan, np.nan))

@@ -117,7 +117,8 @@ def _log_sine(z: Wide) -> Wide:
     half_turns = Wide(ZERO, pi() * (int(nearest) % 2))
     if abs(y) > 2 * decimal.getcontext().prec:
         return Wide(abs(y) - Decimal(2).ln(), (pi() / 2 - x) * ONE.copy_sign(y)) + half_turns
-    (cos, sin), (cosh, sinh) = _even_and_odd(x, -1), _even_and_odd(y, 1)
+    cos, sin = _even_and_odd(x, -1)
+    cosh, sinh = _even_and_odd(y, 1)
     return log(Wide(sin * cosh, cos * sinh)) + half_turns
 
 

@@ -82,9 +82,11 @@ def difference(
     >>> difference([1, 2, 3, 4], 0.5, window=3).tolist()
     [nan, nan, 1.875, 2.25]
     """
-    data, memory = named_columns("y", y), Memory.checked(threshold, window)
+    data = named_columns("y", y)
+    memory = Memory.checked(threshold, window)
     blanks = one_of("warm_up", warm_up, WARM_UPS) == "nan"
-    result, windows = np.empty_like(data.values), np.zeros(data.values.shape[1])
+    result = np.empty_like(data.values)
+    windows = np.zeros(data.values.shape[1])
     for order, length, columns in _groups(d, data, memory):
         result[:, columns] = grunwald_letnikov(
             data.values[:, columns], order, axis=0, window=length, nan_policy="omit"
@@ -162,10 +164,12 @@ def undifference(
     >>> undifference([2.25, 2.625], 0.5, history=[1, 2, 3], window=3).tolist()
     [4.0, 5.0]
     """
-    data, memory = named_columns("z", z), Memory.checked(threshold, window)
+    data = named_columns("z", z)
+    memory = Memory.checked(threshold, window)
     past = _history_of(history, data)
     is_missing = np.isnan(data.values)
-    result, looks_blanked = np.empty_like(data.values), np.zeros(is_missing.shape[1], bool)
+    result = np.empty_like(data.values)
+    looks_blanked = np.zeros(is_missing.shape[1], bool)
     for order, length, columns in _groups(d, data, memory):
         options: Any = {"axis": 0, "window": length, "nan_policy": "omit"}
         own = data.values[:, columns]

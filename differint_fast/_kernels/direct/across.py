@@ -26,7 +26,8 @@ SUMS = WEIGHTS + MOST_WEIGHTS
 
 
 def suits_across(job: Job, form: Form) -> bool:
-    target, (_, series, outputs) = job.target, job.target.shape
+    target = job.target
+    _, series, outputs = job.target.shape
     return (
         series >= FEWEST_SERIES
         and form.size <= MOST_WEIGHTS
@@ -40,9 +41,11 @@ def suits_across(job: Job, form: Form) -> bool:
 def _sum_row(form: Form, t: int, count: int, work: Floats, oldest: int, sums: int) -> None:
     """Sum output t of `count` series, whose samples from `oldest` on are staged."""
     tables, columns = form.tables, form.columns
-    first, stop = max(form.skip, t - form.size + 1), t + (tables[PAD] != 0)
+    first = max(form.skip, t - form.size + 1)
+    stop = t + (tables[PAD] != 0)
     for lane in range(0, count, WIDE_VECTORS * lanes(work)):
-        total, samples = Rows(sums + lane, 0), Rows(lane - oldest * STRIDE, STRIDE)
+        total = Rows(sums + lane, 0)
+        samples = Rows(lane - oldest * STRIDE, STRIDE)
         factors = Factors(work, Rows(WEIGHTS + form.size - 1 - t, 0), work, samples)
         sum_wide_rows(Into(work, total), 1, (Plain(factors, first, stop),))
         for k in range(columns.number if t < columns.length else 0):
@@ -66,27 +69,24 @@ def convolve_across(
         if ticket >= counters[LAST_TICKET]:
             return
         piece = piece_for(ticket, all_series, outputs, tiling)
-        outer, series, count, begin = (
-            piece.outer,
-            piece.series,
-            piece.height,
-            span.start + piece.done,
-        )
+        outer = piece.outer
+        series = piece.series
+        count = piece.height
+        begin = span.start + piece.done
         has_columns = form.columns.number > 0 and begin < form.columns.length
         staged = oldest = 0 if has_columns else max(span.origin, begin - form.size + 1)
         # A few rows at a time, so that the products overlap with the streams from and to memory.
         for top in range(begin, begin + piece.length, lanes(work)):
             bottom = min(top + lanes(work), begin + piece.length)
             fresh = Extent(max(bottom, form.columns.number) - staged, count)
-            corner, rows = (
-                Corner(outer, staged - span.origin, series),
-                Rows((staged - oldest) * STRIDE, STRIDE),
-            )
+            corner = Corner(outer, staged - span.origin, series)
+            rows = Rows((staged - oldest) * STRIDE, STRIDE)
             gather(source, corner, fresh, work, rows, scale.before)
             staged += fresh.rows
             for t in range(top, bottom):
                 prefetch(source, Corner(outer, t + AHEAD - span.origin, series), Extent(1, count))
                 prefetch(target, Corner(outer, t + AHEAD - span.start, series), Extent(1, count))
                 _sum_row(form, t, count, work, oldest, SUMS + (t - top) * STRIDE)
-            corner, extent = Corner(outer, top - span.start, series), Extent(bottom - top, count)
+            corner = Corner(outer, top - span.start, series)
+            extent = Extent(bottom - top, count)
             scatter(target, corner, extent, work, Rows(SUMS, STRIDE), scale.after)

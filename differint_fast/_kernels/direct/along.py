@@ -50,7 +50,9 @@ def _add_panel(
     `samples` is placed at the piece's first output. A tile's rows are ROWS series or, for the
     series left over, a strip of one.
     """
-    begin, width, reach = job.span.start + piece.done, VECTORS * lanes(work), form.size
+    begin = job.span.start + piece.done
+    width = VECTORS * lanes(work)
+    reach = form.size
     # Fewer weights than a tile's columns leave zeros on both sides of its triangle.
     plain_stop = 0 if panel.stop == width and reach >= width else panel.stop
     whole = piece.height // ROWS
@@ -92,15 +94,18 @@ def _convolve(
     job: Job, form: Form, tiling: Tiling, state: Work, counters: Integers, work: Work
 ) -> None:
     _, series, outputs = job.target.shape
-    width, sums = VECTORS * lanes(work), Rows(tiling.height * tiling.in_stride, tiling.out_stride)
-    reading, strip = reading_of(job, form.stencil, form.skip), ROWS * width
+    width = VECTORS * lanes(work)
+    sums = Rows(tiling.height * tiling.in_stride, tiling.out_stride)
+    reading = reading_of(job, form.stencil, form.skip)
+    strip = ROWS * width
     while True:
         ticket = increment(counters, NEXT_TICKET)
         if ticket >= counters[LAST_TICKET]:
             return
         piece = piece_for(ticket, series, outputs, tiling)
         upcoming = piece_for(ticket + counters[THREADS], series, outputs, tiling)
-        begin, has_strips = job.span.start + piece.done, piece.height % ROWS != 0
+        begin = job.span.start + piece.done
+        has_strips = piece.height % ROWS != 0
         padded = (piece.length + strip - 1) // strip * strip if has_strips else piece.length + width
         earliest = -strip if has_strips else 0  # the rows of a strip read zeros before the series
         oldest = first_panel = 1 - (
@@ -153,18 +158,18 @@ class DirectPlan(TiledPlan):
         source, target = job.source, job.target
         outers, series, outputs = target.shape
         if rows.suits_rows(job, self.form):
-            kernels, tiling = rows.convolve_rows, Tiling(rows.HEIGHT, outputs, 0, 0)
+            kernels = rows.convolve_rows
+            tiling = Tiling(rows.HEIGHT, outputs, 0, 0)
         elif across.suits_across(job, self.form):
             kernels, tiling = across.convolve_across, across.TILING
             job = job._replace(source=source.swapaxes(1, 2), target=target.swapaxes(1, 2))
         else:
             super().run(job, state, workers)
             return
-        tickets, size = (
-            outers * -(-series // tiling.height) * -(-outputs // tiling.width),
-            self.dtype.itemsize,
-        )
-        arguments, work = (job, self.form, tiling, NO_STATE[size]), target.size * self.cost()
+        tickets = outers * -(-series // tiling.height) * -(-outputs // tiling.width)
+        size = self.dtype.itemsize
+        arguments = (job, self.form, tiling, NO_STATE[size])
+        work = target.size * self.cost()
         run_tickets(
             kernels[target.itemsize, size], arguments, tickets, work, workers, Room(self.dtype)
         )

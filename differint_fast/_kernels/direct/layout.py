@@ -11,7 +11,8 @@ PAD = 32  # zeros: the widest tile
 
 
 def direct_form(convolution: Convolution, dtype: type) -> Form:
-    weights, (count, length) = convolution.weights, convolution.columns.shape
+    weights = convolution.weights
+    count, length = convolution.columns.shape
     columns = Columns(count, length, Rows(weights.size + 2 * PAD, length + PAD))
     tables: Array = np.zeros(columns.rows.offset + count * columns.rows.stride, dtype)
     tables[PAD : PAD + weights.size] = weights

@@ -27,7 +27,8 @@ def convolve_rows(
 ) -> None:
     source, target, tables, columns = job.source, job.target, form.tables, form.columns
     _, series, length = target.shape
-    width, in_stride = VECTORS * lanes(work), source.strides[1] // source.itemsize
+    width = VECTORS * lanes(work)
+    in_stride = source.strides[1] // source.itemsize
     while True:
         ticket = increment(counters, NEXT_TICKET)
         if ticket >= counters[LAST_TICKET]:
@@ -38,7 +39,8 @@ def convolve_rows(
         step = ROWS * (1 + _IN_CACHE // (ROWS * length * work.itemsize))
         for top in range(first, last, step):
             height = step if top + step < last else last - top
-            samples, rows = flat_view(source, Corner(outer, top, 0), work), Rows(0, in_stride)
+            samples = flat_view(source, Corner(outer, top, 0), work)
+            rows = Rows(0, in_stride)
             for t in range(0, length, width):
                 is_whole = t + width <= length
                 out = flat_view(target, Corner(outer, top, t), work) if is_whole else work
@@ -63,7 +65,9 @@ def convolve_rows(
 
 def suits_rows(job: Job, form: Form) -> bool:
     """Say whether the job is whole series with full memory, that the tiles can read as they lie."""
-    source, target, (_, series, length) = job.source, job.target, job.target.shape
+    source = job.source
+    target = job.target
+    _, series, length = job.target.shape
     size = form.tables.itemsize
     return (
         series >= ROWS

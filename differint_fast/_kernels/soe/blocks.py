@@ -141,7 +141,8 @@ def _destination(
     job: Job, piece: Piece, work: Floats, sums: Rows
 ) -> tuple[bool, Floats, Rows, float]:
     """Say whether tiles can write straight to the target; and return where they write, and how."""
-    target, corner = job.target, Corner(piece.outer, piece.series, piece.done)
+    target = job.target
+    corner = Corner(piece.outer, piece.series, piece.done)
     is_straight = (target.strides[2] == work.itemsize) & (target.itemsize == work.itemsize)
     is_straight &= (target.strides[1] >= 0) & (piece.length % BLOCK == 0) & (not job.adds)
     out = flat_view(target, corner, work) if is_straight else work
@@ -165,7 +166,8 @@ def finish_blocks(
         oldest, rank = (form.gap, 0) if blocks.opens & (line == 0) else (0, form.rank)
         samples = line_of(blocks, areas.samples, BLOCK, line)
         fields = line_of(blocks, areas.fields, RANK, line)
-        sums, outputs = line_of(blocks, areas.sums, BLOCK, line), line_of(blocks, area, BLOCK, line)
+        sums = line_of(blocks, areas.sums, BLOCK, line)
+        outputs = line_of(blocks, area, BLOCK, line)
         for row in range(0, blocks.rows, ROWS):
             height = ROWS if row + ROWS < blocks.rows else blocks.rows - row
             for column in range(0, BLOCK, width):

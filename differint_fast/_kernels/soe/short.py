@@ -28,22 +28,16 @@ def _join_blocks(
         following = increment(counters, NEXT_TICKET)
         blocks = stage_blocks(job, form, piece, work, tiling.in_stride)
         for line in range(blocks.lines - blocks.across):  # nothing reads a series' last block
-            samples, own = (
-                line_of(blocks, areas.samples, BLOCK, line),
-                line_of(blocks, nodes, RANK, line),
-            )
+            samples = line_of(blocks, areas.samples, BLOCK, line)
+            own = line_of(blocks, nodes, RANK, line)
             compress(work, samples, own, blocks.rows, form.tables)
         for line in range(int(blocks.opens), blocks.lines):
-            own, back = (
-                line_of(blocks, nodes, RANK, line),
-                line * RANK if blocks.across else lookback,
-            )
+            own = line_of(blocks, nodes, RANK, line)
+            back = line * RANK if blocks.across else lookback
             if not blocks.across:
                 clear(work, own.offset - back, back)
-            past, fields = (
-                Rows(own.offset - back, own.stride),
-                line_of(blocks, areas.fields, RANK, line),
-            )
+            past = Rows(own.offset - back, own.stride)
+            fields = line_of(blocks, areas.fields, RANK, line)
             weights = Rows(PER_MODE + (lookback - back) * RANK, RANK)
             multiply(
                 work, fields, past, form.tables, weights, Extent(blocks.rows, RANK), back, False
@@ -59,7 +53,8 @@ class ShortPlan(TiledPlan):
     kernels = _join_blocks
 
     def __init__(self, convolution: Convolution, blocks: int, geometry: Geometry) -> None:
-        between, length = node_weights(convolution.weights, blocks - 1, geometry), blocks * BLOCK
+        between = node_weights(convolution.weights, blocks - 1, geometry)
+        length = blocks * BLOCK
         tables = tables_without_modes(
             convolution, geometry, between, convolution.columns[:, :length].ravel()
         )

@@ -44,10 +44,8 @@ def multiply(
     """Set `extent` of C to A @ B, or add that to it. Its columns are a multiple of RANK."""
     width = VECTORS * lanes(work)
     for column in range(0, extent.columns, width):
-        out, factors = (
-            Rows(c.offset + column, c.stride),
-            Factors(work, a, tables, Rows(b.offset + column, b.stride)),
-        )
+        out = Rows(c.offset + column, c.stride)
+        factors = Factors(work, a, tables, Rows(b.offset + column, b.stride))
         terms = Plain(factors, 0, depth), Existing(work, out, adds)
         if width > RANK and column + width > extent.columns:
             sum_narrow_tiles(Into(work, out), extent.rows, terms)

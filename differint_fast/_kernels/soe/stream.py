@@ -54,7 +54,8 @@ def fold(
     With `block` < 0 the modes are already those of the next block.
     """
     offset, stride = rows
-    samples, nodes = Rows(offset + SAMPLES, stride), Rows(offset + NODES, stride)
+    samples = Rows(offset + SAMPLES, stride)
+    nodes = Rows(offset + NODES, stride)
     gains = STATE + 2 * modes
     if modes and block >= 0:
         absorb(state, samples, nodes, Rows(offset + gains, stride), count, tables, modes, RANK)

@@ -45,10 +45,8 @@ def _absorb_blocks(
 ) -> None:
     """Find what each block leaves for later ones. Nothing reads that of a series' final block."""
     for line in range(blocks.lines - (blocks.across & is_final)):
-        samples, nodes = (
-            line_of(blocks, areas.samples, BLOCK, line),
-            line_of(blocks, areas.fields, RANK, line),
-        )
+        samples = line_of(blocks, areas.samples, BLOCK, line)
+        nodes = line_of(blocks, areas.fields, RANK, line)
         own = line_of(blocks, gains, form.size, line)
         absorb(work, samples, nodes, own, blocks.rows, form.tables, form.size, form.rank)
 
@@ -79,10 +77,8 @@ def _carry_states(
 def _emit_states(form: Form, blocks: Blocks, work: Floats, areas: Areas, states: Rows) -> None:
     """Find the field at each block's nodes, from the state before it."""
     for line in range(int(blocks.opens), blocks.lines):
-        own, fields = (
-            line_of(blocks, states, form.size, line),
-            line_of(blocks, areas.fields, RANK, line),
-        )
+        own = line_of(blocks, states, form.size, line)
+        fields = line_of(blocks, areas.fields, RANK, line)
         emit(work, own, fields, blocks.rows, form.tables, form.size)
 
 
@@ -105,16 +101,15 @@ def _sweep(
     a series take turns at that, so the arithmetic is that of one thread.
     """
     outers, series, outputs = job.target.shape
-    height, width, is_shared, in_turns = (
-        tiling.height,
-        tiling.width,
-        shared_state.size > 0,
-        counters.size > PROGRESS,
-    )
+    height = tiling.height
+    width = tiling.width
+    is_shared = shared_state.size > 0
+    in_turns = counters.size > PROGRESS
     groups, pieces = (series + height - 1) // height, (outputs + width - 1) // width
     areas, free = areas_of(form, tiling)
     gains = Rows(free, width // BLOCK * form.size + 16)  # replaced by the state before each block
-    own_states, state = free + height * gains.stride, shared_state if is_shared else work
+    own_states = free + height * gains.stride
+    state = shared_state if is_shared else work
     increment(counters, STARTED)
     stalls = 0
     # Threads that outnumber the free cores would wait out a time slice at every turn.

@@ -68,7 +68,9 @@ def _interpolation(geometry: Geometry) -> Floats:
     The poles lie where the field is singular, on the real axis beyond the gap. In double
     precision, powers of the distance from -3 to 1 are then reproduced to 3e-15 at worst.
     """
-    gap, nodes, rank = geometry.gap, np.array(geometry.nodes), len(geometry.nodes)
+    gap = geometry.gap
+    nodes = np.array(geometry.nodes)
+    rank = len(geometry.nodes)
     poles = (
         gap - 1.5 + (gap - 2) * np.tan(np.pi / (2 * rank - 1.5) * (np.arange(rank - 2) + 0.5)) ** 2
     )
@@ -203,7 +205,8 @@ def mode_tables(
 ) -> Floats:
     """Return the tables for NEAR_LAGS weights, and amplitudes for the weights and each column."""
     template, first_decay = _template(grid, rising, geometry)
-    tables, (weights, columns, *_) = aligned_empty(template.size), convolution
+    tables = aligned_empty(template.size)
+    weights, columns, *_ = convolution
     _fill_mode_tables.run(template, first_decay, weights, columns, amplitudes, rising, tables)
     if rising:
         per_mode(tables)[ABSORB:ENTRY, LEVEL] = weights[geometry.gap + _padded_nodes(geometry)]

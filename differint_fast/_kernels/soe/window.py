@@ -45,7 +45,8 @@ def _find_fields(
     nodes = fields.offset + blocks * RANK
     compress(work, samples, Rows(nodes, RANK), whole + blocks, tables)
     for first in range(0, whole * RANK, PANEL):
-        past, weights = Rows(nodes + first, RANK), Rows(PER_MODE + first * RANK, RANK)
+        past = Rows(nodes + first, RANK)
+        weights = Rows(PER_MODE + first * RANK, RANK)
         depth = min(PANEL, whole * RANK - first)
         multiply(work, fields, past, tables, weights, Extent(blocks, RANK), depth, first > 0)
 

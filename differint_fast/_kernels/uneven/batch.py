@@ -57,13 +57,12 @@ def _tabulate_effects(grid: Grid, first: int, modes: int, work: Floats) -> int:
     spare = steps + 3 * BLOCK
     for t in range(BLOCK):
         j = min(first + t, x.size - 1)
-        work[steps + t], work[steps + 2 * BLOCK + t] = (
-            (x[j] - x[j - 1]) * grid.per_span,
-            (x[j] - x[0]) * grid.per_span,
-        )
+        work[steps + t] = (x[j] - x[j - 1]) * grid.per_span
+        work[steps + 2 * BLOCK + t] = (x[j] - x[0]) * grid.per_span
         work[t * modes], work[plane + t * modes], work[2 * plane + t * modes] = 0.0, 1.0, 0.5
     for t in range(0, BLOCK, LANES):
-        step, elapsed = load(work, steps + t), load(work, steps + 2 * BLOCK + t)
+        step = load(work, steps + t)
+        elapsed = load(work, steps + 2 * BLOCK + t)
         store(work, steps + BLOCK + t, grid.last_factor * power(step, grid.exponent))
         store(work, steps + 2 * BLOCK + t, grid.level_factor * power(elapsed, grid.exponent))
         for chain in range(CHAINS):
@@ -108,7 +107,8 @@ def _build_blocks(
                 tables[decay + m] += work[t * modes + m] * (1 + tables[decay + m])
                 tables[emit + m * BLOCK + t] = amplitudes[m] * (1 + tables[decay + m])
             for m in range(0, modes, LANES):
-                mean, far = load(work, plane + t * modes + m), load(work, 2 * plane + t * modes + m)
+                mean = load(work, plane + t * modes + m)
+                far = load(work, 2 * plane + t * modes + m)
                 store(tables, own + modes + m, mean if grid.alpha > 0 else step * (mean - far))
                 if grid.alpha < 0:
                     store(tables, own + m, fma(far, step, load(tables, own + m)))
@@ -137,10 +137,8 @@ def _run_block(
     """`firsts` is each series' first input. Those from `oldest` on enter the modes."""
     for column in range(0, BLOCK, COLUMNS):
         near = Rows(matrices.near + column, BLOCK)
-        past, own = (
-            Factors(state, states, tables, Rows(matrices.emit + column, BLOCK)),
-            Factors(work, inputs, tables, near),
-        )
+        past = Factors(state, states, tables, Rows(matrices.emit + column, BLOCK))
+        own = Factors(work, inputs, tables, near)
         corner = 1 + column
         terms = (
             Plain(past, 0, modes),
@@ -155,11 +153,9 @@ def _run_block(
     for row in range(height):
         at, errors = states.offset + row * states.stride, states.stride // 2
         for m in range(at, at + modes, LANES):
-            value, error, decay = (
-                load(state, m),
-                load(state, m + errors),
-                load(tables, matrices.decay + m - at),
-            )
+            value = load(state, m)
+            error = load(state, m + errors)
+            decay = load(tables, matrices.decay + m - at)
             gain = load(work, gains.offset + row * gains.stride + m - at)
             change = fma(decay, value, fma(decay, error, error))
             kept = value + change
@@ -180,7 +176,8 @@ def _run_blocks(
     work: Buffer,
 ) -> None:
     """A ticket is `height` series, over the job's span."""
-    source, (outers, series, outputs) = job.source, job.target.shape
+    source = job.source
+    outers, series, outputs = job.target.shape
     groups, stride = (series + height - 1) // height, state.size // (outers * series)
     staged, sums = Rows(8, STRIDE), Rows(8 + height * STRIDE, STRIDE)
     starts = sums.offset + height * STRIDE
@@ -190,26 +187,23 @@ def _run_blocks(
         if ticket >= counters[LAST_TICKET]:
             return
         outer, first = ticket // groups, ticket % groups * height
-        count, states = min(height, series - first), Rows((outer * series + first) * stride, stride)
+        count = min(height, series - first)
+        states = Rows((outer * series + first) * stride, stride)
         for done in range(0, outputs, PIECE):
             piece = Piece(outer, first, count, done, min(PIECE, outputs - done))
             begin = job.span.start + done
             times = Interval(begin - 1, begin + PIECE)
             stage(reading_of(job, NO_STENCIL, 0), piece, times, work, staged)
             for row in range(count if is_derivative else 0):
-                work[starts + row], line = (
-                    source[outer, first + row, 0],
-                    staged.offset + row * STRIDE,
-                )
+                work[starts + row] = source[outer, first + row, 0]
+                line = staged.offset + row * STRIDE
                 for t in range(line, line + PIECE, LANES):
                     store(work, t, load(work, t + 1) - load(work, t))
             for t in range(0, piece.length, BLOCK):
                 prefetch(source, Corner(outer, first, begin + PIECE + t), Extent(count, BLOCK))
                 prefetch(job.target, Corner(outer, first, done + t), Extent(count, BLOCK))
-                inputs, matrices = (
-                    shifted(staged, 0, t - is_derivative),
-                    _matrices_of((done + t) // BLOCK, modes),
-                )
+                inputs = shifted(staged, 0, t - is_derivative)
+                matrices = _matrices_of((done + t) // BLOCK, modes)
                 firsts = Rows(starts, 1) if is_derivative else inputs
                 _run_block(
                     tables,
@@ -230,7 +224,8 @@ def _run_blocks(
 
 def run_together(grid: Grid, source: Array, target: Array, workers: int | None) -> None:
     """Fill all but the first output of (outer, series, time) arrays."""
-    (outers, series, total), x = source.shape, grid.x
+    outers, series, total = source.shape
+    x = grid.x
     height = ROWS if abs(source.strides[2]) == source.itemsize else 4 * ROWS
     state = np.zeros((outers * series, 2, grid.amplitudes.size // 16 * 16))
     for start in range(1, total, SLAB):

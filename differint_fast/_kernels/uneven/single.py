@@ -43,17 +43,14 @@ def _load_group(source: Array, grid: Grid, group: _Group, work: Floats) -> float
     least = x[after] - x[after - 1]
     for lane in range(LANES):
         for t in range(group.length):
-            j, at = min(group.first + lane * group.length + t, total - 1), t * LANES + lane
+            j = min(group.first + lane * group.length + t, total - 1)
+            at = t * LANES + lane
             step = x[j] - x[j - 1]
             least = step if step < least else least
-            work[STEPS + at], work[ELAPSED + at] = (
-                step * grid.per_span,
-                (x[j] - x[0]) * grid.per_span,
-            )
-            work[MEAN_INPUTS + at], work[FAR_INPUTS + at] = (
-                source[outer, series, j],
-                source[outer, series, j - 1],
-            )
+            work[STEPS + at] = step * grid.per_span
+            work[ELAPSED + at] = (x[j] - x[0]) * grid.per_span
+            work[MEAN_INPUTS + at] = source[outer, series, j]
+            work[FAR_INPUTS + at] = source[outer, series, j - 1]
     return least * grid.per_span
 
 
@@ -61,11 +58,9 @@ def _load_group(source: Array, grid: Grid, group: _Group, work: Floats) -> float
 def _start_outputs(grid: Grid, length: int, first_sample: float, work: Floats) -> None:
     """Give each output its last interval and its level; turn the samples into the modes' inputs."""
     for at in range(0, length * LANES, LANES):
-        step, new, old = (
-            load(work, STEPS + at),
-            load(work, MEAN_INPUTS + at),
-            load(work, FAR_INPUTS + at),
-        )
+        step = load(work, STEPS + at)
+        new = load(work, MEAN_INPUTS + at)
+        old = load(work, FAR_INPUTS + at)
         own = new - old if grid.alpha > 0 else new - grid.alpha * old
         output = grid.last_factor * power(step, grid.exponent) * own
         if grid.level_factor:
@@ -96,22 +91,16 @@ def _pass(
     amplitudes: Floats, octaves: int, length: int, work: Floats, is_integral: bool, emits: bool
 ) -> None:
     for at in range(0, length * LANES, LANES):
-        step, p, q = (
-            load(work, STEPS + at),
-            load(work, MEAN_INPUTS + at),
-            load(work, FAR_INPUTS + at),
-        )
-        a, b, c = (
-            slow_effect(step * RATES[0]),
-            slow_effect(step * RATES[1]),
-            slow_effect(step * RATES[2]),
-        )
+        step = load(work, STEPS + at)
+        p = load(work, MEAN_INPUTS + at)
+        q = load(work, FAR_INPUTS + at)
+        a = slow_effect(step * RATES[0])
+        b = slow_effect(step * RATES[1])
+        c = slow_effect(step * RATES[2])
         still = Effect(splat(0.0), splat(1.0), splat(0.5))
-        first, second, third = (
-            amplitudes[0] * _advance(work, 0, still, p, q, is_integral),
-            splat(0.0),
-            splat(0.0),
-        )
+        first = amplitudes[0] * _advance(work, 0, still, p, q, is_integral)
+        second = splat(0.0)
+        third = splat(0.0)
         for m in range(1, CHAINS * octaves, CHAINS):
             first = fma(amplitudes[m], _advance(work, m, a, p, q, is_integral), first)
             second = fma(amplitudes[m + 1], _advance(work, m + 1, b, p, q, is_integral), second)
@@ -137,7 +126,8 @@ def _run_pass(grid: Grid, octaves: int, length: int, work: Buffer, emits: bool) 
 @macro
 def _carry(octaves: int, length: int, work: Floats, state: Floats, at: int) -> None:
     """Replace what each chunk adds by the state before it. `state` has values and errors."""
-    duration, floor = splat(0.0), NEGLIGIBLE * abs(state[at + 2 * LASTING])
+    duration = splat(0.0)
+    floor = NEGLIGIBLE * abs(state[at + 2 * LASTING])
     for t in range(0, length * LANES, LANES):
         duration = duration + load(work, STEPS + t)
     for chain in range(CHAINS):
@@ -154,10 +144,8 @@ def _carry(octaves: int, length: int, work: Floats, state: Floats, at: int) -> N
                 updated = kept + gain
                 value, error = updated, (change - (kept - value)) + (gain - (updated - kept))
             is_gone = abs(value) < floor  # before it becomes subnormal, which is slow
-            state[at + 2 * mode], state[at + 2 * mode + 1] = (
-                0.0 if is_gone else value,
-                0.0 if is_gone else error,
-            )
+            state[at + 2 * mode] = 0.0 if is_gone else value
+            state[at + 2 * mode + 1] = 0.0 if is_gone else error
 
 
 @array_kernel
@@ -202,10 +190,8 @@ def _sweep_chunks(
 def run_singly(grid: Grid, source: Array, target: Array, workers: int | None) -> None:
     """Fill all but the first output of (outer, series, time) arrays."""
     rows, total = source.shape[0] * source.shape[1], grid.x.size
-    state, threads = (
-        np.zeros(rows * 2 * grid.amplitudes.size),
-        thread_count(workers, source.size // 2000),
-    )
+    state = np.zeros(rows * 2 * grid.amplitudes.size)
+    threads = thread_count(workers, source.size // 2000)
     per_round = max(1, ROUND // (rows * LANES * CHUNK)) * LANES * CHUNK
     for start in range(1, total, per_round):
         arguments = source, target, grid, Interval(start, min(start + per_round, total)), state

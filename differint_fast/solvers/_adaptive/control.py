@@ -85,7 +85,8 @@ def set_stop(control: Control, stop: Moment, kind: int) -> None:
 @routine
 def begin_segment(control: Control) -> None:
     """Start afresh where the solution may be singular, and aim at the next breakpoint."""
-    step, floor = control.step, control.unit * on_grid(control.lowest_index)
+    step = control.step
+    floor = control.unit * on_grid(control.lowest_index)
     while (
         control.breakpoints[control.passed]
         <= step.start - (step.start_low < 0) * abs(step.start) * 2e-16
@@ -136,11 +137,9 @@ def after_success(control: Control, error: float) -> None:
         control.index = (
             0 if index > 0 else index if index > control.lowest_index else control.lowest_index
         )
-    control.failures, control.last_error, control.last_size = (
-        0,
-        error if error > 1e-3 else 1e-3,
-        step.size,
-    )
+    control.failures = 0
+    control.last_error = error if error > 1e-3 else 1e-3
+    control.last_size = step.size
 
 
 @routine
@@ -166,7 +165,8 @@ def after_failure(control: Control, error: float) -> bool:
     control.failures, control.last_error, control.last_size = control.failures + 1, error, step.size
     least = float_above(abs(step.start)) - abs(step.start)
     least = 2.0**-48 * (least if least < step.since else step.since)
-    old, change = _index_of(control, step.size * 0.999), change if change > -700 else -700.0
+    old = _index_of(control, step.size * 0.999)
+    change = change if change > -700 else -700.0
     index = old + 1 + math.floor(change / SPACING)
     index = old if index > old else index
     control.index = index if index > control.lowest_index else control.lowest_index

@@ -69,9 +69,11 @@ def find_lagged(delays: Delays, point: int, fraction: float) -> None:
     """Fill a point's lagged states. It uses the system's first point, unless that is the one."""
     system, pieces, step = delays.system, delays.pieces, delays.step
     # A shade early, so that the end of a step sees the near side of a jump.
-    now, t = later(start_of(step), fraction * step.size * (1 - 1e-15)), system.times[0]
+    now = later(start_of(step), fraction * step.size * (1 - 1e-15))
+    t = system.times[0]
     for k in range(delays.lengths.size):
-        then, out = later(now, -delays.lengths[k]), system.lagged[point, k]
+        then = later(now, -delays.lengths[k])
+        out = system.lagged[point, k]
         if between(Moment(delays.origin, 0.0), then) > 0:
             low, high = 0, pieces.count
             while low < high:
@@ -94,12 +96,10 @@ def find_lagged(delays: Delays, point: int, fraction: float) -> None:
 @routine
 def plan_kinks(delays: Delays, control: Control, is_new: bool) -> None:
     """At a singular point, which may be a new one, pass it on; and aim at the next kink."""
-    now, kinks, lows, generations = (
-        start_of(delays.step),
-        delays.kinks,
-        delays.kink_lows,
-        delays.generations,
-    )
+    now = start_of(delays.step)
+    kinks = delays.kinks
+    lows = delays.kink_lows
+    generations = delays.generations
     near = 4e-16 * (abs(now.high) + abs(delays.origin))  # sums of delays meet only to rounding
     generation, kept = 0 if is_new else delays.last_generation, 0
     for k in range(delays.pending):

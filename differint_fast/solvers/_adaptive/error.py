@@ -21,12 +21,10 @@ def _slope_error(newton: Newton, remaining: float) -> float:
     jump before the first node. Both pass through Newton's matrix, so stiff equations damp them.
     """
     step, rule, matrix = newton.step, newton.rule, newton.matrix
-    stages, series, update, last_terms = (
-        rule.stages,
-        step.series,
-        matrix.update,
-        rule.legendre_integrals,
-    )
+    stages = rule.stages
+    series = step.series
+    update = matrix.update
+    last_terms = rule.legendre_integrals
     for i in range(len(series)):
         order, gap = rule.order_of[i], step.left_slope[i]
         transform(rule.to_legendre, 0, stages, step.slopes, series, i)

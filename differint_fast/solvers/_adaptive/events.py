@@ -63,7 +63,8 @@ class Events(Record):
 def events_of(
     problem: Problem, options: Options, system: System, pieces: Pieces, control: Control
 ) -> Events:
-    count, names = len(options.events), [user.name for user in system.functions]
+    count = len(options.events)
+    names = [user.name for user in system.functions]
     functions, resets = (
         np.array(
             [names.index(name) if name in names else 0 for name in map(form.format, range(count))],
@@ -130,9 +131,15 @@ def _find_root(
             middle = 0.5 * (low + high)
         value = _value_at(events, event, middle)
         if value != 0 and (value > 0) == (before > 0):
-            low, before, after, side = middle, value, 0.5 * after if side < 0 else after, -1
+            low = middle
+            before = value
+            after = 0.5 * after if side < 0 else after
+            side = -1
         else:
-            high, after, before, side = middle, value, 0.5 * before if side > 0 else before, 1
+            high = middle
+            after = value
+            before = 0.5 * before if side > 0 else before
+            side = 1
     return high
 
 
@@ -150,7 +157,8 @@ def _note(events: Events, event: int, t: float, state: Buffer) -> None:
 @routine
 def _crossing(events: Events, event: int, low: float, high: float) -> float:
     """Move an event's `new_values` on to the fraction `high`; return where it occurs, or 2."""
-    before, after = events.new_values[event], _value_at(events, event, high)
+    before = events.new_values[event]
+    after = _value_at(events, event, high)
     direction, margin = events.directions[event], events.margins[event]
     if before == 0 and abs(after) <= margin:
         return 2.0
@@ -194,10 +202,8 @@ def watch_events(events: Events) -> bool:
             events.values[event] = _call_at(
                 events, events.functions[event], step.start, step.left, False
             )
-        events.new_values[event], events.new_counts[event] = (
-            events.values[event],
-            events.counts[event],
-        )
+        events.new_values[event] = events.values[event]
+        events.new_counts[event] = events.counts[event]
     first, decisive = 2.0, 0
     for j in range(events.pieces.rule.stages):
         for event in range(count if first > 1 else 0):
@@ -227,10 +233,8 @@ def watch_events(events: Events) -> bool:
         step.latest, log.count = latest, logged
         return False
     for event in range(count):
-        events.values[event], events.counts[event] = (
-            events.new_values[event],
-            events.new_counts[event],
-        )
+        events.values[event] = events.new_values[event]
+        events.counts[event] = events.new_counts[event]
     if first <= 1 and events.status == RUNNING:
         events.status, events.end_fraction = EVENT, first
     return events.status in (RUNNING, EVENT)
@@ -272,10 +276,8 @@ def apply_resets(events: Events, memory: Memory) -> None:
                 memory.level[i], left[i] = memory.level[i] + (jumped[0, i] - left[i]), jumped[0, i]
             _check_crowding(events, event)
     for event in range(count):
-        before, after = (
-            events.new_values[event],
-            _call_at(events, events.functions[event], now, left, False),
-        )
+        before = events.new_values[event]
+        after = _call_at(events, events.functions[event], now, left, False)
         if events.due[event]:
             events.margins[event] = 2 * abs(before)
             events.values[event] = after if abs(after) > events.margins[event] else 0.0

@@ -52,7 +52,8 @@ def on_grid(index: int) -> float:
 @inline
 def _fill_gains(tables: Exponentials, at: int) -> None:
     """They are exp(-x) times the modified spherical Bessel functions of x = z/2."""
-    gains, (terms, stride) = tables.gains, tables.gains.shape
+    gains = tables.gains
+    terms, stride = tables.gains.shape
     z, largest = load(tables.z, at), tables.z[at + LANES - 1]
     x = 0.5 * z
     if largest > _RECURRING_FROM:
@@ -81,12 +82,10 @@ def fill_exponentials(
     tables: Exponentials, nodes: Buffer, unit: float, first: int, count: int
 ) -> None:
     """Fill `count` columns, a whole number of vectors, for z = unit * on_grid(first + column)."""
-    reach, gains, lag_gains, (stages, stride) = (
-        tables.reach,
-        tables.gains,
-        tables.lag_gains,
-        tables.reach.shape,
-    )
+    reach = tables.reach
+    gains = tables.gains
+    lag_gains = tables.lag_gains
+    stages, stride = tables.reach.shape
     for column in range(count):
         tables.z[column] = (
             unit * on_grid(first + column)

@@ -48,11 +48,13 @@ def find_onset(newton: Newton, pieces: Pieces, last_slope: Buffer) -> None:
 def find_jump(newton: Newton, probes: Matrix) -> float:
     """Return the last float before a jump of `fun` in t within the step; else NaN."""
     step, low_row, middle_row, high_row = newton.step, 0, 1, 2
-    low, high = time_at(step, 0.0 if step.since else _NEAR_START), time_at(step, 1.0)
+    low = time_at(step, 0.0 if step.since else _NEAR_START)
+    high = time_at(step, 1.0)
     low = float_below(low) if low > step.earliest else low
     _probe(newton, low, 0.0, probes[low_row])
     _probe(newton, high, 0.0, probes[high_row])
-    size, halvings = _distance(probes[low_row], probes[high_row], step.scale), 0
+    size = _distance(probes[low_row], probes[high_row], step.scale)
+    halvings = 0
     while 0 < size < math.inf and halvings < 1200:
         middle, halvings = 0.5 * low + 0.5 * high, halvings + 1
         if not low < middle < high:
@@ -78,7 +80,8 @@ def blur_at_start(newton: Newton, control: Control, probes: Matrix) -> float:
     _probe(newton, step.earliest, 0.0, probes[0])
     _probe(newton, step.earliest + spacing, 0.0, probes[1])
     for i in range(step.left.size):
-        alpha, change = rule.orders[rule.order_of[i]], abs(probes[0, i] - probes[1, i])
+        alpha = rule.orders[rule.order_of[i]]
+        change = abs(probes[0, i] - probes[1, i])
         missed = 3 * change * spacing / (step.atol[i] + step.rtol[i] * abs(step.left[i]) + 1e-300)
         if change > 1e-3 * abs(probes[0, i]) and missed * spacing ** (alpha - 1) > 1 and alpha < 1:
             own = missed ** (1 / (1 - alpha))

@@ -110,12 +110,10 @@ def _advance(radau: Radau, error: float) -> None:
         step.left_slope[i] = radau.last_slope[i] = step.slopes[i, last]
         for k in range(last + 1):
             newton.last_trend[i, k] = step.trend[i, k]
-    step.start, step.start_low, step.since, newton.last_size = (
-        end.high,
-        end.low,
-        step.since + step.size,
-        step.size,
-    )
+    step.start = end.high
+    step.start_low = end.low
+    step.since = step.since + step.size
+    newton.last_size = step.size
     newton.system.position = 100 * ((end.high - control.origin) / (control.end - control.origin))
     if control.reaches_stop and radau.status == RUNNING:
         if control.stop_kind == LANDING:

@@ -83,7 +83,9 @@ class Memory(Record):
 
 
 def memory_of(problem: Problem, rule: Rule, step: Step, unit: float) -> Memory:
-    size, orders, taylor = problem.size, len(problem.orders), problem.taylor
+    size = problem.size
+    orders = len(problem.orders)
+    taylor = problem.taylor
     modes = 320 if size < 100 else 0
     octaves = math.log2(unit) - math.log2(problem.end - problem.start) - _SLOWEST
     return Memory(
@@ -114,10 +116,8 @@ def _weigh_modes(memory: Memory, count: int) -> None:
         for m in range(memory.weighed, count if power else 0):
             amplitudes[order, m] = factor * (on_grid(memory.slowest + m) / memory.unit) ** power
         if memory.weighed == 0:
-            memory.constants[order], slowest = (
-                0.0 if power else 1.0,
-                amplitudes[order, 0] if power else 0.0,
-            )
+            memory.constants[order] = 0.0 if power else 1.0
+            slowest = amplitudes[order, 0] if power else 0.0
             for degree in range(len(_FROM_MOMENTS) if power else 0):
                 moment = slowest / math.expm1((power + degree) * SPACING)
                 memory.constants[order] += _FROM_MOMENTS[0, degree] * moment
@@ -129,18 +129,14 @@ def _weigh_modes(memory: Memory, count: int) -> None:
 @open_routine
 def _absorb_part(memory: Memory, first: int, stop: int) -> None:
     """Take the pass's modes through the last step; if it is a refill, from nothing."""
-    tables, rule, size = (
-        memory.grid if memory.is_on_grid else memory.spare,
-        memory.rule,
-        memory.last_size,
-    )
+    tables = memory.grid if memory.is_on_grid else memory.spare
+    rule = memory.rule
+    size = memory.last_size
     states, lag_states, series = memory.states, memory.lag_states, memory.last_series
-    gains, lag_gains, stride, modes = (
-        tables.gains,
-        tables.lag_gains,
-        tables.decay.size,
-        states.shape[1],
-    )
+    gains = tables.gains
+    lag_gains = tables.lag_gains
+    stride = tables.decay.size
+    modes = states.shape[1]
     for i in range(first, stop):
         order = rule.order_of[i]
         alpha = rule.orders[order]
@@ -149,11 +145,9 @@ def _absorb_part(memory: Memory, first: int, stop: int) -> None:
         ):
             column, at = memory.column + m - memory.first, i * modes + m
             decay = splat(-1.0) if memory.is_refill else load(tables.decay, column)
-            weight, old, gain = (
-                load(memory.amplitudes, order * modes + m) * size,
-                load(states, at),
-                splat(0.0),
-            )
+            weight = load(memory.amplitudes, order * modes + m) * size
+            old = load(states, at)
+            gain = splat(0.0)
             for k in range(rule.stages):
                 gain = fma(series[i, k], load(gains, k * stride + column), gain)
             store(states, at, old + decay * old + weight * gain)
@@ -181,11 +175,10 @@ def _recall_part(memory: Memory, first: int, stop: int) -> None:
             for j in range(0, 0 if alpha == math.ceil(alpha) else rule.stages, 4):
                 a = b = c = d = splat(0.0)
                 for m in range(0, memory.stop, LANES):
-                    state, at = (
-                        load(states, i * states.shape[1] + m),
-                        j * stride + memory.column + m,
-                    )
-                    a, b = fma(state, load(reach, at), a), fma(state, load(reach, at + stride), b)
+                    state = load(states, i * states.shape[1] + m)
+                    at = j * stride + memory.column + m
+                    a = fma(state, load(reach, at), a)
+                    b = fma(state, load(reach, at + stride), b)
                     c = fma(state, load(reach, at + 2 * stride), c)
                     d = fma(state, load(reach, at + 3 * stride), d)
                 known[i, j] += lane_sum(a)

@@ -76,13 +76,12 @@ def set_point(newton: Newton, point: int, fraction: float) -> None:
 @routine
 def predict(newton: Newton) -> None:
     """Extrapolate the last step, as far as its terms still fall."""
-    step, stages, basis, trend = (
-        newton.step,
-        newton.rule.stages,
-        newton.extrapolation,
-        newton.last_trend,
-    )
-    states, ratio = step.states, step.size / newton.last_size if newton.last_size else 0.0
+    step = newton.step
+    stages = newton.rule.stages
+    basis = newton.extrapolation
+    trend = newton.last_trend
+    states = step.states
+    ratio = step.size / newton.last_size if newton.last_size else 0.0
     for j in range(stages):
         fraction = 1 + ratio * newton.rule.nodes[j]
         previous, current = 0.0, fraction
@@ -121,7 +120,8 @@ def _set_scale(newton: Newton) -> None:
                 if abs(states[i, j]) > abs(states[partner, j])
                 else abs(states[partner, j])
             )
-            low, high = size if size < low else low, size if size > high else high
+            low = size if size < low else low
+            high = size if size > high else high
         allowed = step.atol[i] + step.rtol[i] * (low if low > 0.03 * high else 0.03 * high)
         scale[i] = 1e-300 + (allowed if allowed > _FINEST * high else _FINEST * high)
         if 1e-15 * high > newton.rounding * scale[i]:
@@ -174,13 +174,11 @@ def _renew_matrix(newton: Newton) -> None:
 def _correct(newton: Newton) -> float:
     """Make one iteration, and return the size of its update, in units of the error allowed."""
     step, rule, matrix = newton.step, newton.rule, newton.matrix
-    states, slopes, known, update, gains = (
-        step.states,
-        step.slopes,
-        step.known,
-        matrix.update,
-        matrix.gains,
-    )
+    states = step.states
+    slopes = step.slopes
+    known = step.known
+    update = matrix.update
+    gains = matrix.gains
     stages, slope_update = rule.stages, matrix.slope_update
     for i in range(len(states)):
         transform(rule.integrals, rule.order_of[i] * stages, stages, slopes, update, i)
@@ -203,10 +201,8 @@ def weighted_size(values: Matrix, stages: int, scale: Buffer) -> float:
     for i in range(len(values)):
         size = 0.0
         for j in range(stages):
-            size, total = (
-                abs(values[i, j]) if abs(values[i, j]) > size else size,
-                total + 0 * values[i, j],
-            )
+            size = abs(values[i, j]) if abs(values[i, j]) > size else size
+            total = total + 0 * values[i, j]
         largest = size / scale[i] if size > largest * scale[i] else largest
     return largest if total == 0 else math.inf
 

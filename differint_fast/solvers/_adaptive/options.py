@@ -46,7 +46,9 @@ def _tolerances(name: str, value: Any, problem: Problem, may_be_zero: bool) -> t
                 f"{name} must be one number, or one for each of the {problem.equations} equations; "
                 f"got shape {given.shape}"
             )
-        each, least, most = np.repeat(given, problem.size // given.size), given.min(), given.max()
+        each = np.repeat(given, problem.size // given.size)
+        least = given.min()
+        most = given.max()
     if not (least >= 0 if may_be_zero else least > 0) or not most < math.inf:
         raise ValueError(
             f"{name} must be finite and {'at least 0' if may_be_zero else 'positive'}, got "
@@ -66,7 +68,8 @@ def _times(name: str, value: Any) -> Floats:
 
 def _event(name: str, given: Any) -> Event:
     function(name, given, "(t, y, *args)")
-    terminal, reset = getattr(given, "terminal", None) or 0, getattr(given, "reset", None)
+    terminal = getattr(given, "terminal", None) or 0
+    reset = getattr(given, "reset", None)
     limit = integer(
         f"{name}.terminal", int(terminal) if isinstance(terminal, bool | np.bool_) else terminal, 0
     )
@@ -122,10 +125,8 @@ def options_of(
         events = [] if events is None else [events]
     if not isinstance(events, list | tuple):
         raise TypeError(f"events must be a function or a list of them, got {shown(events)}")
-    points, (relative, least) = (
-        _times("breakpoints", breakpoints),
-        _tolerances("rtol", rtol, problem, False),
-    )
+    points = _times("breakpoints", breakpoints)
+    relative, least = _tolerances("rtol", rtol, problem, False)
     return Options(
         rtol=relative,
         atol=_tolerances("atol", atol, problem, True)[0],

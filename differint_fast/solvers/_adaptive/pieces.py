@@ -84,12 +84,10 @@ def tail_of(last: float, before: float) -> float:
 def fit_piece(pieces: Pieces, step: Step) -> None:
     """Fill the step's `trend`, and its piece: with a bend, where that leaves a smaller tail."""
     rule, piece, states, trend = pieces.rule, pieces.count, step.states, step.trend
-    stages, nodes, growths, terms = (
-        rule.stages,
-        rule.nodes,
-        pieces.growths,
-        pieces.terms[pieces.count],
-    )
+    stages = rule.stages
+    nodes = rule.nodes
+    growths = pieces.growths
+    terms = pieces.terms[pieces.count]
     pieces.starts[piece], pieces.start_lows[piece] = step.start, step.start_low
     pieces.sizes[piece], pieces.sinces[piece] = step.size, step.since
     at_nodes, is_near = pieces.at_nodes, step.since < 2 * step.size

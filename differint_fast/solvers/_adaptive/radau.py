@@ -37,7 +37,9 @@ def nodes_for(stages: int) -> Nodes:
     x = np.sort(legendre.legroots(series).real)
     x -= legendre.legval(x, series) / legendre.legval(x, legendre.legder(series))
     x[-1] = 1
-    nodes, to_legendre, blend = np.zeros(width), np.zeros((stages, width)), np.zeros((3, width))
+    nodes = np.zeros(width)
+    to_legendre = np.zeros((stages, width))
+    blend = np.zeros((3, width))
     nodes[:stages] = (x + 1) / 2
     to_legendre[:, :stages] = np.linalg.inv(
         legendre.legvander(2 * nodes[:stages] - 1, stages - 1)
@@ -96,16 +98,15 @@ def integrate_basis(rule: Rule) -> None:
     That of Legendre's polynomial n is t**alpha * n!/Gamma(n + alpha + 1) times Jacobi's, with
     parameters -alpha and alpha.
     """
-    stages, of_legendre, integrals, to_legendre = (
-        rule.stages,
-        rule.legendre_integrals,
-        rule.integrals,
-        rule.to_legendre,
-    )
+    stages = rule.stages
+    of_legendre = rule.legendre_integrals
+    integrals = rule.integrals
+    to_legendre = rule.to_legendre
     for order in range(rule.orders.size):
         alpha = rule.orders[order]
         for j in range(stages):
-            x, factor = 2 * rule.nodes[j] - 1, rule.nodes[j] ** alpha / math.gamma(alpha + 1)
+            x = 2 * rule.nodes[j] - 1
+            factor = rule.nodes[j] ** alpha / math.gamma(alpha + 1)
             previous, current = 1.0, x - alpha
             for n in range(1, stages + 1):
                 of_legendre[order, n - 1, j] = factor * previous

@@ -42,8 +42,10 @@ def _functions(problem: Problem, options: Options) -> list[UserFunction]:
 
 
 def _radau(problem: Problem, options: Options) -> Radau:
-    stages, lengths = 12 if options.least_rtol < _MANY_STAGES_BELOW else 8, options.delays
-    functions, rule = _functions(problem, options), rule_of(problem, stages)
+    stages = 12 if options.least_rtol < _MANY_STAGES_BELOW else 8
+    lengths = options.delays
+    functions = _functions(problem, options)
+    rule = rule_of(problem, stages)
     system = system_of(functions, problem.size, stages, lengths.size)
     step = step_of(problem, rule.nodes.size, options.rtol, options.atol)
     memory = memory_of(problem, rule, step, options.max_step)
@@ -78,7 +80,8 @@ def _radau(problem: Problem, options: Options) -> Radau:
 
 def _occurrences(problem: Problem, events: Events, end: float) -> dict[str, Any]:
     count = events.log.count
-    times, states = events.log.times[:count], events.log.states[:count].view(problem.dtype)
+    times = events.log.times[:count]
+    states = events.log.states[:count].view(problem.dtype)
     chosen = [
         (events.log_events[:count] == k) & (times <= end) for k in range(events.functions.size)
     ]

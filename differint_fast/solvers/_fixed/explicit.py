@@ -45,17 +45,16 @@ def _predict(state: Explicit, value: Floats) -> None:
         remember(state.trapezoid, value)
     slope, trial, scale, sums = march.slope, march.trial, march.scale, state.rectangle.sums
     for i in range(value.size):
-        slope[i], trial[i] = value[i], initial_part(march, i) + scale[i] * sums[i]
+        slope[i] = value[i]
+        trial[i] = initial_part(march, i) + scale[i] * sums[i]
 
 
 @inline
 def _correct(state: Explicit, value: Floats) -> None:
-    march, gain, correction, past = (
-        state.march,
-        state.gain,
-        state.correction,
-        state.trapezoid.upcoming,
-    )
+    march = state.march
+    gain = state.gain
+    correction = state.correction
+    past = state.trapezoid.upcoming
     slope, trial, scale = march.slope, march.trial, march.scale
     for i in range(value.size):
         corrected = initial_part(march, i) + scale[i] * past[i] + gain[i] * value[i]

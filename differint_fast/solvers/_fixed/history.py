@@ -51,7 +51,8 @@ class History(Record):
 
 
 def _direct_tables(scheme: Scheme, length: int, size: int) -> Floats:
-    tables, convolution = np.zeros((2, size)), scheme.convolution(length)
+    tables = np.zeros((2, size))
+    convolution = scheme.convolution(length)
     tables[0, :length] = convolution.weights
     tables[1 : 1 + scheme.column_count, :length] = convolution.columns
     return tables.ravel()
@@ -98,12 +99,10 @@ def history_of(rule: type[Scheme], problem: Problem, steps: int) -> History:
 
 @open_routine
 def _add_values(history: History, first: int, stop: int) -> None:
-    memory, count, boundary, order_of = (
-        history.memory,
-        history.count,
-        history.boundary,
-        history.order_of,
-    )
+    memory = history.memory
+    count = history.count
+    boundary = history.boundary
+    order_of = history.order_of
     values, sums, upcoming, rows = history.values, history.sums, history.upcoming, history.rows
     while first < stop:
         # Neighbours of one order are folded together, as the rows of matrix products.

@@ -75,7 +75,9 @@ def _solve_step(state: Implicit) -> int:
     """Iterate from the last solution, and return RUNNING if that converges."""
     march, update = state.march, state.update
     trial, slope = march.trial, march.slope
-    iterations, last_size, slow = 0, math.inf, 0.02 if trial.size <= 8 else 0.25
+    iterations = 0
+    last_size = math.inf
+    slow = 0.02 if trial.size <= 8 else 0.25
     while True:
         evaluate_trial(march)
         for i in range(trial.size):

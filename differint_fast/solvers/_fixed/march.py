@@ -41,8 +41,11 @@ class March(Record):
 
 def step_count(problem: Problem, dt: Any) -> int:
     """Return the fewest equal steps of at most `dt`."""
-    start, end, dt = problem.start, problem.end, positive_number("dt", dt)
-    ratio, rounding = (end - start) / dt, math.ulp(max(abs(start), abs(end))) / dt
+    start = problem.start
+    end = problem.end
+    dt = positive_number("dt", dt)
+    ratio = (end - start) / dt
+    rounding = math.ulp(max(abs(start), abs(end))) / dt
     if ratio > MOST_STEPS or rounding > 1:
         raise ValueError(
             f"dt must be large enough to advance t across t_span={start, end}, got {dt}: "
@@ -67,7 +70,8 @@ def march_of(problem: Problem, system: System, steps: int) -> March:
         require_memory(
             8 * (steps + 1) * (problem.size + 1), "without t_eval, a solution of {} steps", steps
         )
-        positions, output = np.empty(0), output_of(problem, np.empty(steps + 1), 1, keeps_all=True)
+        positions = np.empty(0)
+        output = output_of(problem, np.empty(steps + 1), 1, keeps_all=True)
         output.times[0] = problem.start
     else:
         positions = _positions(problem, problem.times, steps, dt)

@@ -52,9 +52,11 @@ def solve_fixed(problem: Problem, method: str, dt: Any, progress: bool) -> Endin
     march = march_of(problem, system_of(functions, problem.size, batch=1), steps)
     state: Any
     if method in IMPLICIT:
-        loop, state = march_implicitly, _implicit(problem, march, method == "trapezoidal")
+        loop = march_implicitly
+        state = _implicit(problem, march, method == "trapezoidal")
     else:
-        loop, state = march_explicitly, _explicit(problem, march, method == "pece")
+        loop = march_explicitly
+        state = _explicit(problem, march, method == "pece")
     with progress_bar(progress, steps, "step") as report:
         march.system.run(loop.kernel, state, report)
     return Ending(
