@@ -4,11 +4,11 @@ Copies to and from scratch memory would cost more than the sums. The terms are a
 of `along.py`.
 """
 
-from ..._runtime.jit import array_kernel
-from ..._runtime.signatures import Integers, Work
+from ..._runtime.jit import array_kernel, macro
+from ..._runtime.signatures import Floats, Integers, Work
 from ..._runtime.tickets import LAST_TICKET, NEXT_TICKET, increment
-from ..._simd.movers import flat_view
-from ..._simd.places import Corner, Rows
+from ..._simd.movers import flat_view, prefetch
+from ..._simd.places import Corner, Extent, Rows, shifted
 from ..._simd.tile import ROWS, VECTORS, Factors, Guarded, Plain, ScaledInto, Triangle, sum_tiles
 from ..._simd.vector import lanes
 from ..convolution import NO_STENCIL, Job
@@ -18,17 +18,38 @@ from .layout import PAD
 
 LONGEST = 256
 HEIGHT = 512  # series in a ticket
-_IN_CACHE = 8000  # bytes of samples that each column of tiles reads again
+_AHEAD = 2 * ROWS  # series; the hardware does not foresee a walk down the columns of tiles
+
+
+@macro
+def _sum_tile(job: Job, form: Form, piece: Piece, t: int, work: Floats) -> None:
+    """Write a tile's width of outputs from `t` on; through scratch memory, if fewer are left."""
+    source, target, tables, columns = job.source, job.target, form.tables, form.columns
+    width = VECTORS * lanes(work)
+    samples = flat_view(source, Corner(piece.outer, piece.series, 0), work)
+    rows = Rows(0, source.strides[1] // work.itemsize)
+    weights = Factors(samples, rows, tables, Rows(PAD + t, -1))
+    own = Factors(samples, rows, tables, shifted(columns.rows, 0, t))
+    terms = (
+        Plain(weights, form.skip, t),
+        Triangle(weights, t, form.skip, piece.length),
+        Guarded(own, 0, columns.number),
+    )
+    is_whole = t + width <= piece.length
+    out = flat_view(target, Corner(piece.outer, piece.series, t), work) if is_whole else work
+    outputs = Rows(0, target.strides[1] // work.itemsize if is_whole else width)
+    sum_tiles(ScaledInto(out, outputs, job.scale.after if is_whole else 1.0), piece.height, terms)
+    if not is_whole:
+        rest = Piece(piece.outer, piece.series, piece.height, t, piece.length - t)
+        deliver(job, rest, work, outputs)
 
 
 @array_kernel
 def convolve_rows(
     job: Job, form: Form, tiling: Tiling, state: Work, counters: Integers, work: Work
 ) -> None:
-    source, target, tables, columns = job.source, job.target, form.tables, form.columns
-    _, series, length = target.shape
+    _, series, length = job.target.shape
     width = VECTORS * lanes(work)
-    in_stride = source.strides[1] // source.itemsize
     while True:
         ticket = increment(counters, NEXT_TICKET)
         if ticket >= counters[LAST_TICKET]:
@@ -36,31 +57,12 @@ def convolve_rows(
         groups = (series + tiling.height - 1) // tiling.height
         outer, first = ticket // groups, ticket % groups * tiling.height
         last = first + tiling.height if first + tiling.height < series else series
-        step = ROWS * (1 + _IN_CACHE // (ROWS * length * work.itemsize))
-        for top in range(first, last, step):
-            height = step if top + step < last else last - top
-            samples = flat_view(source, Corner(outer, top, 0), work)
-            rows = Rows(0, in_stride)
+        for top in range(first, last, ROWS):
+            piece = Piece(outer, top, ROWS if top + ROWS < last else last - top, 0, length)
             for t in range(0, length, width):
-                is_whole = t + width <= length
-                out = flat_view(target, Corner(outer, top, t), work) if is_whole else work
-                stride = target.strides[1] // target.itemsize if is_whole else width
-                weights = Factors(samples, rows, tables, Rows(PAD + t, -1))
-                own = Factors(
-                    samples, rows, tables, Rows(columns.rows.offset + t, columns.rows.stride)
-                )
-                terms = (
-                    Plain(weights, form.skip, t),
-                    Triangle(weights, t, form.skip, length),
-                    Guarded(own, 0, columns.number),
-                )
-                sum_tiles(
-                    ScaledInto(out, Rows(0, stride), job.scale.after if is_whole else 1.0),
-                    height,
-                    terms,
-                )
-                if not is_whole:
-                    deliver(job, Piece(outer, top, height, t, length - t), work, Rows(0, width))
+                prefetch(job.source, Corner(outer, top + _AHEAD, t), Extent(ROWS, width))
+                prefetch(job.target, Corner(outer, top + _AHEAD, t), Extent(ROWS, width))
+                _sum_tile(job, form, piece, t, work)
 
 
 def suits_rows(job: Job, form: Form) -> bool:
