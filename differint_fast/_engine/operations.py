@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.arrays import axis_index, numeric_array, output_array, require_single
-from .._kernels.convolution import NO_STENCIL
+from .._kernels.convolution import NO_STENCIL, EndsClean
 from .._runtime.signatures import Array, Floats
 from .._schemes.base import Scheme
 from . import dispatch
@@ -40,7 +40,7 @@ class Operation(ABC):
         """Refuse a series of this length now, if `run` would later."""
 
     @abstractmethod
-    def run(self, source: Array, target: Array, axis: int, shared: bool) -> None:
+    def run(self, source: Array, target: Array, axis: int, shared: bool) -> EndsClean:
         """Fill `target`, which may overlap `source` only if `shared`."""
 
     def check_count(self, samples: int) -> None:
@@ -95,8 +95,8 @@ class Operation(ABC):
             and has_missing(source)
             and where_missing(self.data_name, source, axis, labels)
         )
-        self.run(source, target, axis, shared)
-        if not look_first and ends_in_nan(target, axis) and has_missing(source):
+        ends_clean = self.run(source, target, axis, shared)
+        if not (look_first or ends_clean) and ends_in_nan(target, axis) and has_missing(source):
             where = where_missing(self.data_name, source, axis, labels)
         if where:
             warn_of_missing(where, self.can_omit)
@@ -124,8 +124,8 @@ class Uniform(Operation):
             rows[early, counts[early]] = 3 * (last - second) + third
         return super().run_packed(rows, counts, block)
 
-    def run(self, source: Array, target: Array, axis: int, shared: bool) -> None:
-        transform(
+    def run(self, source: Array, target: Array, axis: int, shared: bool) -> EndsClean:
+        return transform(
             self.scheme,
             source,
             target,

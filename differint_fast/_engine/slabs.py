@@ -3,7 +3,16 @@
 import numpy as np
 
 from .._inputs.arrays import FLOAT64, as_clean, is_clean
-from .._kernels.convolution import LOOKAHEAD, Group, Job, Plan, Scale, Span, series_groups
+from .._kernels.convolution import (
+    LOOKAHEAD,
+    EndsClean,
+    Group,
+    Job,
+    Plan,
+    Scale,
+    Span,
+    series_groups,
+)
 from .._kernels.direct.along import DirectPlan
 from .._kernels.serial import Serial, run_serial, serial_of
 from .._kernels.soe.tables import BLOCK
@@ -40,10 +49,11 @@ def _run_in_slabs(
     adds: bool,
     workers: int | None,
     copy: bool,
-) -> None:
+) -> EndsClean:
     """Run a plan over 3-d views. With `copy`, each slab is converted before it is overwritten."""
     total = source.shape[2]
     depth, height, length = _slab_shape(source, plan.history, COPIED_SLAB if copy else SLAB)
+    reports = []
     for rows in series_groups(source, depth, height):
 
         def fetch(start: int, rows: Group = rows) -> tuple[int, Array]:
@@ -63,9 +73,9 @@ def _run_in_slabs(
                 upcoming = fetch(start + length)  # in place, its history is about to be overwritten
             for samples, part, state in zip(real_parts(block), parts, states, strict=True):
                 outputs = part[..., start : start + length]
-                plan.run(
-                    Job(samples, outputs, Span(origin, start, total), scale, adds), state, workers
-                )
+                job = Job(samples, outputs, Span(origin, start, total), scale, adds)
+                reports.append(plan.run(job, state, workers))
+    return all(reports)
 
 
 def transform(
@@ -81,20 +91,20 @@ def transform(
     shared: bool = False,
     is_single: bool = False,
     adds: bool = False,
-) -> None:
+) -> EndsClean:
     """Write the differintegral of `source` to `target`, which may overlap it only if `shared`.
 
     Whatever refuses the request does so before the first write.
     """
     if is_short(source) and method == "auto" and window is None and not (shared or adds):
         transform_short(scheme, source, target, dx)
-        return
+        return None
     total = source.shape[axis]
     scheme.check_length(total)
     weights = dispatch.weight_count(scheme, total, window)
     kernel = dispatch.resolve(method, scheme.alpha, weights, total, source.size // (total or 1))
     if not source.size:
-        return
+        return True
     scale = split_scale(scheme.alpha, dx, total)
     is_single = is_single and min(scale) > 1e-30 and max(scale) < 1e30
     plan = dispatch.plan_for(kernel, scheme, weights, total, is_single)
@@ -104,7 +114,7 @@ def transform(
             copy = True
         else:
             source = detached(source)
-    run_plan(plan, source, target, axis, scale, adds=adds, workers=workers, copy=copy)
+    return run_plan(plan, source, target, axis, scale, adds=adds, workers=workers, copy=copy)
 
 
 def run_plan(
@@ -117,13 +127,15 @@ def run_plan(
     adds: bool = False,
     workers: int | None = None,
     copy: bool = False,
-) -> None:
+) -> EndsClean:
     if source.ndim == 1 and not copy and source.size <= SLAB and target.dtype.kind == "f":
         job = Job(source[None, None], target[None, None], Span(0, 0, source.size), scale, adds)
-        plan.run(job, None, workers)
-        return
-    for samples, outputs in series_views(source, target, axis):
+        return plan.run(job, None, workers)
+    reports = [
         _run_in_slabs(plan, samples, outputs, scale, adds, workers, copy)
+        for samples, outputs in series_views(source, target, axis)
+    ]
+    return all(reports)
 
 
 def _build_serial(scheme: Scheme, total: int) -> Serial:

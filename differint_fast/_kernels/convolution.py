@@ -61,6 +61,7 @@ class Job(NamedTuple):
     adds: bool = False  # to the target's values
 
 
+EndsClean = bool | None  # of a run: True if it saw that no series ends in NaN
 Group = tuple[slice, slice]
 
 
@@ -82,5 +83,5 @@ class Plan(Protocol):
     nbytes: int
     dtype: np.dtype[Any]  # of its sums and its state
 
-    def run(self, job: Job, state: Array | None, workers: int | None) -> None:
+    def run(self, job: Job, state: Array | None, workers: int | None) -> EndsClean:
         """Fill the job's target."""

@@ -4,13 +4,13 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from .._runtime.jit import Kernel, Variants, macro
+from .._runtime.jit import Variants, macro
 from .._runtime.memory import Room
 from .._runtime.signatures import Array, Weights
 from .._runtime.threads import run_tickets
 from .._simd.places import Rows
 from .._simd.vector import add_scaled
-from .convolution import Job, Stencil
+from .convolution import EndsClean, Job, Stencil
 from .pieces import Piece, Tiling
 
 
@@ -55,9 +55,6 @@ class TiledPlan:
         self.form, self.nbytes = form, form.tables.nbytes
         self.dtype = form.tables.dtype
 
-    def kernel_for(self, job: Job) -> Kernel:
-        return self.kernels[job.target.itemsize, self.dtype.itemsize]
-
     def tiling(self, series: int, outputs: int, strided: bool) -> Tiling:
         raise NotImplementedError
 
@@ -69,15 +66,34 @@ class TiledPlan:
         """Return the items of scratch memory needed, if that may be more than a thread keeps."""
         return 0
 
-    def run(self, job: Job, state: Array | None, workers: int | None) -> None:
+    def run(self, job: Job, state: Array | None, workers: int | None) -> EndsClean:
         target = job.target
-        outers, series, outputs = target.shape
+        _, series, outputs = target.shape
         tiling = self.tiling(series, outputs, abs(target.strides[2]) != target.itemsize)
+        self.run_pieces(self.kernels, job, tiling, workers)
+        return None
+
+    def run_pieces(
+        self,
+        kernels: Variants,
+        job: Job,
+        tiling: Tiling,
+        workers: int | None,
+        is_swapped: bool = False,
+    ) -> Array:
+        """Give each piece a ticket, and return the counters. Swapped arrays have series last."""
+        outers, series, outputs = job.target.shape
         tickets = outers * -(-series // tiling.height) * -(-outputs // tiling.width)
-        arguments = job, self.form, tiling, NO_STATE[self.dtype.itemsize]
-        work = target.size * self.cost()
-        room = Room(self.dtype, self.scratch_size(tiling))
-        run_tickets(self.kernel_for(job), arguments, tickets, work, workers, room)
+        if is_swapped:
+            job = job._replace(source=job.source.swapaxes(1, 2), target=job.target.swapaxes(1, 2))
+        return run_tickets(
+            kernels[job.target.itemsize, self.dtype.itemsize],
+            (job, self.form, tiling, _NO_STATE[self.dtype.itemsize]),
+            tickets,
+            job.target.size * self.cost(),
+            workers,
+            Room(self.dtype, self.scratch_size(tiling)),
+        )
 
 
-NO_STATE = {8: np.zeros(0), 4: np.zeros(0, np.float32)}
+_NO_STATE = {8: np.zeros(0), 4: np.zeros(0, np.float32)}

@@ -137,8 +137,11 @@ def run_tickets(
     work: int,
     workers: int | None,
     room: Room = USUAL_ROOM,
-) -> None:
-    """Run independent tickets, of `work` multiply-adds in all, in rounds that Ctrl-C can end."""
+) -> Array:
+    """Run independent tickets, of `work` multiply-adds in all, and return their counters.
+
+    They run in rounds, so that Ctrl-C can end them.
+    """
     threads = thread_count(workers, min(tickets, work // THREAD_WORK))
     per_round = threads * (ROUND_WORK * tickets // work or 1)
     counters, first = new_counters(), 0
@@ -146,7 +149,7 @@ def run_tickets(
         counters[LAST_TICKET] = last = tickets if tickets < first + per_round else first + per_round
         run_kernel(kernel, arguments, counters, threads, room)
         if last == tickets:
-            return
+            return counters
         counters[NEXT_TICKET] = first = last
 
 

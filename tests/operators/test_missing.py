@@ -113,3 +113,16 @@ def test_raise_names_the_series_and_leaves_out_alone():
     assert not out.any()
     with pytest.raises(ValueError, match="nan_policy must be one of"):
         df.caputo([1, 2], 0.5, nan_policy="drop")
+
+
+@pytest.mark.parametrize("dtype", [float, np.float32, complex])
+@pytest.mark.parametrize("shape", [(1027, 32), (3, 19, 21), (140_000, 32)])
+def test_one_gap_among_many_short_series_is_reported(shape, dtype):
+    y = np.ones(shape, dtype)
+    options = {"precision": "single"} if dtype is np.float32 else {}
+    df.grunwald_letnikov(y, 0.5, **options)
+    for place in (0, y.size // 2 + 5, y.size - 1):
+        y.flat[place] = complex(1, np.nan) if dtype is complex else np.nan
+        with pytest.warns(RuntimeWarning, match="Missing samples"):
+            df.grunwald_letnikov(y, 0.5, **options)
+        y.flat[place] = 1

@@ -5,10 +5,9 @@ from functools import lru_cache
 import numpy as np
 
 from ..._runtime.jit import array_kernel, macro
-from ..._runtime.memory import Room
 from ..._runtime.signatures import Array, Floats, Integers, Work
-from ..._runtime.threads import ROUND_WORK, run_tickets
-from ..._runtime.tickets import LAST_TICKET, NEXT_TICKET, THREADS, increment
+from ..._runtime.threads import ROUND_WORK
+from ..._runtime.tickets import ENDS_IN_NAN, LAST_TICKET, NEXT_TICKET, THREADS, increment
 from ..._simd.codegen import LANES
 from ..._simd.movers import prefetch
 from ..._simd.places import Corner, Extent, Rows
@@ -24,8 +23,8 @@ from ..._simd.tile import (
     sum_tiles,
 )
 from ..._simd.vector import lanes
-from ..convolution import MOVE_WORK, Convolution, Job
-from ..form import NO_STATE, Form, TiledPlan, add_columns
+from ..convolution import MOVE_WORK, Convolution, EndsClean, Job
+from ..form import Form, TiledPlan, add_columns
 from ..pieces import Interval, Piece, Tiling, deliver, piece_for, reading_of, row_stride, stage
 from . import across, rows
 from .layout import PAD, direct_form
@@ -154,22 +153,11 @@ class DirectPlan(TiledPlan):
     def cost(self) -> int:
         return self.form.size + MOVE_WORK
 
-    def run(self, job: Job, state: Array | None, workers: int | None) -> None:
-        source, target = job.source, job.target
-        outers, series, outputs = target.shape
+    def run(self, job: Job, state: Array | None, workers: int | None) -> EndsClean:
         if rows.suits_rows(job, self.form):
-            kernels = rows.convolve_rows
-            tiling = Tiling(rows.HEIGHT, outputs, 0, 0)
-        elif across.suits_across(job, self.form):
-            kernels, tiling = across.convolve_across, across.TILING
-            job = job._replace(source=source.swapaxes(1, 2), target=target.swapaxes(1, 2))
-        else:
-            super().run(job, state, workers)
-            return
-        tickets = outers * -(-series // tiling.height) * -(-outputs // tiling.width)
-        size = self.dtype.itemsize
-        arguments = (job, self.form, tiling, NO_STATE[size])
-        work = target.size * self.cost()
-        run_tickets(
-            kernels[target.itemsize, size], arguments, tickets, work, workers, Room(self.dtype)
-        )
+            tiling = Tiling(rows.HEIGHT, job.target.shape[2], in_stride=0, out_stride=0)
+            return not self.run_pieces(rows.convolve_rows, job, tiling, workers)[ENDS_IN_NAN]
+        if across.suits_across(job, self.form):
+            self.run_pieces(across.convolve_across, job, across.TILING, workers, is_swapped=True)
+            return None
+        return super().run(job, state, workers)

@@ -4,9 +4,11 @@ Copies to and from scratch memory would cost more than the sums. The terms are a
 of `along.py`.
 """
 
+import math
+
 from ..._runtime.jit import array_kernel, macro
 from ..._runtime.signatures import Floats, Integers, Work
-from ..._runtime.tickets import LAST_TICKET, NEXT_TICKET, increment
+from ..._runtime.tickets import ENDS_IN_NAN, LAST_TICKET, NEXT_TICKET, increment
 from ..._simd.movers import flat_view, prefetch
 from ..._simd.places import Corner, Extent, Rows, shifted
 from ..._simd.tile import ROWS, VECTORS, Factors, Guarded, Plain, ScaledInto, Triangle, sum_tiles
@@ -48,6 +50,7 @@ def _sum_tile(job: Job, form: Form, piece: Piece, t: int, work: Floats) -> None:
 def convolve_rows(
     job: Job, form: Form, tiling: Tiling, state: Work, counters: Integers, work: Work
 ) -> None:
+    """It looks at each last output too: a later pass would fetch them from memory again."""
     _, series, length = job.target.shape
     width = VECTORS * lanes(work)
     while True:
@@ -63,6 +66,9 @@ def convolve_rows(
                 prefetch(job.source, Corner(outer, top + _AHEAD, t), Extent(ROWS, width))
                 prefetch(job.target, Corner(outer, top + _AHEAD, t), Extent(ROWS, width))
                 _sum_tile(job, form, piece, t, work)
+            for row in range(top, top + piece.height):
+                if math.isnan(job.target[outer, row, length - 1]):
+                    counters[ENDS_IN_NAN] = 1
 
 
 def suits_rows(job: Job, form: Form) -> bool:

@@ -174,4 +174,5 @@ class SoePlan(TiledPlan):
             state = np.zeros(outers * series * self.state_size * in_turns, self.dtype)
         counters = new_counters(groups if in_turns else 0)
         arguments = job, self.form, tiling, state
-        run_kernel(self.kernel_for(job), arguments, counters, threads, Room(self.dtype))
+        kernel = _sweep[target.itemsize, self.dtype.itemsize]
+        run_kernel(kernel, arguments, counters, threads, Room(self.dtype))
