@@ -26,6 +26,10 @@ class ByteCache:
         self._entries: OrderedDict[Hashable, Any] = OrderedDict()
         self.nbytes = 0
 
+    def __contains__(self, key: Hashable) -> bool:
+        with self._lock:
+            return key in self._entries
+
     def get(self, key: Hashable, build: Callable[..., Entry], *arguments: Any) -> Entry:
         """Return the value under `key`, calling `build(*arguments)` if there is none."""
         with self._lock:

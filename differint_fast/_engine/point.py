@@ -1,29 +1,33 @@
 """The last output of a scheme alone, in O(N): one row of its matrix times the samples."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.dot import dot
-from .._kernels.power_series import FarSeries, far_dot, near_count
+from .._kernels.power_series import FAR_FROM, FarSeries, far_dot, near_count
+from .._runtime.memory import aligned_empty
 from .._runtime.signatures import Array, Floats
 from .._runtime.threads import run_each, thread_count
 from .._schemes.base import Scheme
 from .._simd.codegen import LANES
-from .plan_cache import tables
+from .plan_cache import LIMIT_BYTES, tables
 from .scaling import split_scale
 from .slabs import differintegrate
 from .views import real_parts
 
 _PART = 1 << 18  # distant samples in a thread's task
+_MOST_KEPT = LIMIT_BYTES // 16  # distant weights
+_NONE_KEPT = np.empty(0)
 
 
 class _Row(NamedTuple):
-    """The last row. Weights at the samples from `first` to `recent` come from a series."""
+    """The last row. Its weights at the `distant` samples come from a series."""
 
+    alpha: float
     weights: Floats  # of the samples before and after those
-    first: int
-    recent: int
+    distant: range
     series: FarSeries | None
 
     @property
@@ -33,25 +37,47 @@ class _Row(NamedTuple):
 
 def _last_row(scheme: Scheme, samples: int) -> _Row:
     first = scheme.column_count
-    distant = max(0, samples - near_count(scheme.alpha, samples) - first) & -LANES
-    weights = scheme.checked_weights(samples - distant)[::-1].copy()
+    count = max(0, samples - near_count(scheme.alpha, samples) - first) & -LANES
+    weights = scheme.checked_weights(samples - count)[::-1].copy()
     if first:
         weights[:first] = scheme.columns(samples - 1, samples)[:, 0]
-    return _Row(weights, first, first + distant, scheme.far_series() if distant else None)
+    series = scheme.far_series() if count else None
+    return _Row(scheme.alpha, weights, range(first, first + count), series)
 
 
-def _times(row: _Row, alpha: float, y: Floats) -> float:
+def _distant_sum(row: _Row, y: Floats, kept: Floats, is_filled: bool) -> float:
+    first, samples = row.distant.start, y[row.distant.start : row.distant.stop]
+    last = y.size - 1 - first
+    if samples.size <= _PART:
+        return float(far_dot.run(row.alpha, row.series, last, samples, kept, is_filled))
+    starts, sums = range(0, samples.size, _PART), {}
+
+    def add(start: int) -> None:
+        part = slice(start, start + _PART)
+        sums[start] = far_dot.run(
+            row.alpha, row.series, last - start, samples[part], kept[part], is_filled
+        )
+
+    run_each(add, starts, thread_count(None, len(starts)))
+    return float(sum(sums[start] for start in starts))
+
+
+def _distant_weights(row: _Row, y: Floats) -> Floats:
+    kept = aligned_empty(len(row.distant))
+    _distant_sum(row, y, kept, False)
+    return kept
+
+
+def _times(row: _Row, y: Floats, key: Hashable | None) -> float:
+    """With a key, the distant weights are kept under it."""
     if row.series is None:
         return float(dot.run(row.weights, y))
-    firsts, sums = range(row.first, row.recent, _PART), {}
-
-    def add(first: int) -> None:
-        part = y[first : min(first + _PART, row.recent)]
-        sums[first] = far_dot.run(alpha, row.series, y.size - 1 - first, part)
-
-    run_each(add, firsts, thread_count(None, len(firsts)))
-    ends = dot.run(row.weights, np.concatenate((y[: row.first], y[row.recent :])))
-    return float(sum(sums[first] for first in firsts) + ends)
+    kept = _NONE_KEPT if key is None else tables.get(key, _distant_weights, row, y)
+    first = row.distant.start
+    ends = dot.run(row.weights[first:], y[row.distant.stop :])
+    if first:
+        ends += dot.run(row.weights[:first], y[:first])
+    return _distant_sum(row, y, kept, key is not None) + float(ends)
 
 
 def last_value(scheme: Scheme, samples: Array, dx: float) -> np.inexact:
@@ -60,13 +86,14 @@ def last_value(scheme: Scheme, samples: Array, dx: float) -> np.inexact:
     if scheme.reach or samples.size == 1:  # zeros in the row would let a NaN through
         recent = samples[-2 * (scheme.reach or 1) :]
         return differintegrate(scheme, recent, dx)[-1]
-    row = tables.get((scheme.key, "row", samples.size), _last_row, scheme, samples.size)
+    key = scheme.key, "row", samples.size
+    # Storing distant weights takes longer than making them, so only a repeated order does that.
+    is_repeated = FAR_FROM < samples.size <= _MOST_KEPT and key in tables
+    distant_key = (key, "distant") if is_repeated else None
+    row = tables.get(key, _last_row, scheme, samples.size)
     before, after = split_scale(scheme.alpha, dx, samples.size)
-    values = [
-        _times(
-            row, scheme.alpha, np.ascontiguousarray(part if before == 1 else before * part, float)
-        )
-        * after
-        for part in real_parts(samples)
-    ]
+    values = []
+    for part in real_parts(samples):
+        scaled = np.ascontiguousarray(part if before == 1 else before * part, float)
+        values.append(_times(row, scaled, distant_key) * after)
     return samples.dtype.type(values[0] if len(values) == 1 else complex(*values))

@@ -73,21 +73,29 @@ def fill_far(alpha: float, series: FarSeries, first: int, out: Buffer) -> None:
 
 
 @kernel
-def far_dot(alpha: float, series: FarSeries, last: int, y: Table) -> float:
-    """Return the sum of y[i] times the weight at lag last - i. Its size is whole vectors."""
+def far_dot(
+    alpha: float, series: FarSeries, last: int, y: Table, kept: Buffer, is_filled: bool
+) -> float:
+    """Return the sum of y[i] times the weight at lag last - i. Its size is whole vectors.
+
+    `kept` is empty, or is given the weights, or holds them already. The bits are the same.
+    """
     taylor = on_stack(_TERMS, 0.0)
-    stop = y.size
-    total = 0.0
-    error = 0.0
-    while stop > 0:
-        start = max(0, stop - _run_length(last - stop + 1))
+    start, total, error = 0, 0.0, 0.0
+    while start < y.size:
+        stop = min(y.size, start + _run_length(last - start))
         middle, run = (start + stop) // 2, splat(0.0)
-        _expand(alpha, series, last - middle, taylor)
-        for i in range(start, stop, LANES):
-            run = fma(
-                _weights_at(taylor, float(middle - i) - load(LANE_NUMBERS, 0)), load(y, i), run
-            )
+        if is_filled:
+            for i in range(start, stop, LANES):
+                run = fma(load(kept, i), load(y, i), run)
+        else:
+            _expand(alpha, series, last - middle, taylor)
+            for i in range(start, stop, LANES):
+                weights = _weights_at(taylor, float(middle - i) - load(LANE_NUMBERS, 0))
+                run = fma(weights, load(y, i), run)
+                if kept.size:
+                    store(kept, i, weights)
         change = lane_sum(run) + error
         updated = total + change
-        total, error, stop = updated, change - (updated - total), start
+        total, error, start = updated, change - (updated - total), stop
     return total + error

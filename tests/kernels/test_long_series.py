@@ -173,3 +173,16 @@ def test_state_never_lingers_in_subnormal_numbers():
     for start in range(0, 2**22, 2**14):
         plan.run(Job(y, np.empty((1, 1, 2**14)), Span(0, start, 2**22), Scale(1.0, 1.0)), state, 1)
         assert abs(state[state != 0]).min() > 1e-250
+
+
+@pytest.mark.parametrize("n", [8192, 8203, 600_001])
+@pytest.mark.parametrize("alpha", [-1.75, 0.375, 1.875])
+def test_a_point_has_the_same_bits_before_and_after_its_weights_are_kept(alpha, n):
+    y = 1 + noise(n) + 1j * noise(n, seed=1)
+    for point, whole in (df.GLpoint, df.GL), (df.RLpoint, df.RL):
+        first, second, third = (point(alpha, y, 0, n - 1) for _ in range(3))
+        assert first == second == third
+        other = np.flip(y)  # so that no result could have been kept
+        assert abs(point(alpha, other, 0, n - 1) - whole(alpha, other, 0, n - 1)[-1]) < 1e-13 * (
+            8 * n ** max(0, -alpha)
+        )
