@@ -15,7 +15,7 @@ SLOW = 2.0  # seconds; a rival this slow is not warmed up or repeated
 
 @pytest.fixture(autouse=True)
 def _keep_the_environment() -> Iterator[None]:
-    """A LocalCluster sets OMP_NUM_THREADS=1 here too, which holds later calls to one thread."""
+    """A LocalCluster sets OMP_NUM_THREADS=1 here too, which later subprocesses would inherit."""
     with mock.patch.dict(os.environ):
         yield
 

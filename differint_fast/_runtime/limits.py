@@ -2,12 +2,14 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 ROOT = Path("/")
+_OPENMP_AT_IMPORT = os.environ.get("OMP_NUM_THREADS", "")
 
 
 def _group_folders(controller: str) -> Iterator[Path]:
@@ -44,9 +46,16 @@ def _cpu_quota() -> float:
     )
 
 
+def _openmp_threads() -> str:
+    """A LocalCluster sets this for its workers by setting it, for good, in their parent."""
+    setting, nanny = os.environ.get("OMP_NUM_THREADS", ""), sys.modules.get("distributed.nanny")
+    is_parent = nanny is not None and sys.modules["multiprocessing"].parent_process() is None
+    return _OPENMP_AT_IMPORT if is_parent and setting == "1" else setting
+
+
 def allowed_threads() -> float:
     """Return the least of the CPU quota and OMP_NUM_THREADS, by which Dask limits its workers."""
-    outermost = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    outermost = _openmp_threads().partition(",")[0].strip()
     return min(_cpu_quota(), (int(outermost) if outermost.isdecimal() else 0) or math.inf)
 
 

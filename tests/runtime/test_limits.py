@@ -1,8 +1,11 @@
 """Threads and the memory check follow a container's limits."""
 
+import sys
+
 import numba
 import numpy as np
 import pytest
+from support import run_python
 
 import differint_fast as df
 from differint_fast._runtime import limits, threads
@@ -59,9 +62,28 @@ def test_control_groups(name, machine):
 
 
 def test_variables(machine, monkeypatch):
+    monkeypatch.delitem(sys.modules, "distributed.nanny", raising=False)
     for value, expected in [("", 16), ("junk", 16), ("0", 16), ("3,2", 3), ("1", 1)]:
         monkeypatch.setenv("OMP_NUM_THREADS", value)
         assert threads.thread_count(None, 99) == expected
     assert threads.thread_count(4, 99) == 4
     monkeypatch.setenv("NUMBA_NUM_THREADS", "16")
     assert threads.thread_count(None, 99) == 16
+
+
+def test_a_local_cluster_limits_its_workers_and_not_their_parent(tmp_path):
+    code = """
+        import os
+        if __name__ == "__main__":
+            os.environ.pop("OMP_NUM_THREADS", None)
+        from distributed import Client, LocalCluster
+        from differint_fast._runtime.limits import allowed_threads
+
+        if __name__ == "__main__":
+            before = allowed_threads()
+            options = {"host": "127.0.0.1", "dashboard_address": None}
+            with LocalCluster(n_workers=1, **options) as cluster, Client(cluster) as client:
+                print(client.submit(allowed_threads).result(), allowed_threads() == before)
+            print(os.environ["OMP_NUM_THREADS"], allowed_threads() == before)
+    """
+    assert run_python(code, tmp_path).split() == ["1", "True", "1", "True"]
