@@ -1,8 +1,8 @@
 """Numba's private interfaces, behind names of our own.
 
 `tests/runtime/test_internals.py` fails if Numba changes any of them. The other private uses are
-`compact.py`, `records.py`, the calling convention in `indirect.py`, the options in `jit.py`, and
-`cgutils` in intrinsics.
+`lean.py`, `compact.py`, `records.py`, the calling convention in `indirect.py`, the options in
+`jit.py`, and `cgutils` in intrinsics.
 """
 
 import pickle
@@ -16,6 +16,7 @@ from numba.core.caching import NullCache
 from numba.core.codegen import get_host_cpu_features
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock as compiler_lock
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.extending import is_jitted
 
@@ -69,7 +70,8 @@ class _ShelfCache(NullCache):
         content = self.shelf.read()
         if content is None:
             return None
-        context.refresh()
+        # Numba would also import all that it can compile, which is half of a short script's time.
+        rtsys.initialize(context)
         return CompileResult._rebuild(context, *pickle.loads(content))
 
     def save_overload(self, _: Any, compiled: Any) -> None:

@@ -110,6 +110,15 @@ def test_importing_compiles_nothing_and_a_call_only_what_it_needs(tmp_path):
     ]
 
 
+def test_stored_code_runs_without_loading_the_compiler(tmp_path):
+    code = """
+    import sys
+    print(everything(), "numba.np.arraymath" in sys.modules)
+    """
+    first, second = (run_python(EVERYTHING + code, tmp_path).split() for _ in range(2))
+    assert second == [first[0], "False"]
+
+
 @pytest.mark.parametrize(("configured", "expected"), [("1", "1"), ("3", "3")])
 def test_settings_are_honoured_and_left_alone(configured, expected, tmp_path):
     before = """
