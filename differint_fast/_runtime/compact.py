@@ -1,4 +1,4 @@
-"""A leaner lowering for the solvers' long, scalar code, on Numba's private compiler classes.
+"""A smaller lowering for the solvers' long, scalar code, on Numba's private compiler classes.
 
 It leaves loops as they are written, since unrolling short ones only costs time, and it indexes
 contiguous arrays with plain arithmetic: negative indices do not count from the end.
@@ -9,15 +9,13 @@ from typing import Any
 
 from numba import types
 from numba.core import cgutils
-from numba.core.compiler import Compiler
-from numba.core.compiler_machinery import register_pass
-from numba.core.lowering import Lower
-from numba.core.typed_passes import NativeLowering
+
+from .lean import LeanCompiler, LeanLower, lowering_pass
 
 _PARTS = "meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides"  # of an array
 
 
-class _Lower(Lower):
+class _CompactLower(LeanLower):
     def pre_lower(self) -> None:
         super().pre_lower()
         self.function.attributes.add("optsize")
@@ -69,25 +67,13 @@ class _Lower(Lower):
             super().delvar(name)
 
 
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _Lowering(NativeLowering):
-    _name = f"{__name__}_{id(_Lower)}"
-    lowering_class = _Lower
-
-
-class CompactCompiler(Compiler):
-    def define_pipelines(self) -> list[Any]:
-        (pipeline,) = super().define_pipelines()
-        pipeline.passes = [
-            (_Lowering if step is NativeLowering else step, about)
-            for step, about in pipeline.passes
-        ]
-        return [pipeline]
+class CompactCompiler(LeanCompiler):
+    lowering = lowering_pass(_CompactLower)
 
 
 def contiguous_array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
     """Return an array, in compiled form, that borrows its memory."""
-    strides = [cgutils.intp_t(context.get_abi_sizeof(data.type.pointee))]
+    strides = [cgutils.intp_t(kind.dtype.bitwidth // 8)]
     for size in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], size))
     count = reduce(builder.mul, shape)

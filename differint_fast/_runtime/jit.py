@@ -9,6 +9,7 @@ from numba import types
 
 from .cache import compile_function
 from .internals import code_address, compiler_lock, entry_point
+from .lean import LeanCompiler
 from .once import once
 from .signatures import PRECISIONS, Precision, field_types, require_fit
 
@@ -24,16 +25,17 @@ OPTIONS = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
+_LEAN = {**OPTIONS, "pipeline_class": LeanCompiler}  # for code that meets no type of a user's
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """Make a function callable from compiled code only."""
-    return numba.njit(no_cpython_wrapper=True, **OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, **_LEAN)(function)
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """Make a helper that LLVM must inline, as those that take or return vectors need."""
-    return numba.njit(no_cpython_wrapper=True, **{**OPTIONS, "forceinline": True})(function)
+    return numba.njit(no_cpython_wrapper=True, **{**_LEAN, "forceinline": True})(function)
 
 
 def macro(function: Callable[..., Any]) -> Any:
@@ -76,7 +78,7 @@ class Kernel:
             # Numba's own lock: a second one could be taken in the opposite order.
             with compiler_lock:
                 if self._dispatcher is None:
-                    options = {**OPTIONS, **self._options}
+                    options = {**_LEAN, **self._options}
                     self._dispatcher = compile_function(self.function, self.arguments, options)
         return self._dispatcher
 

@@ -12,6 +12,7 @@ from support import run_python
 from differint_fast._runtime import internals
 from differint_fast._runtime.indirect import caller_for
 from differint_fast._runtime.jit import OPTIONS, helper
+from differint_fast._runtime.lean import LeanCompiler, LeanLower
 from differint_fast._runtime.records import Record, in_python, record
 from differint_fast._runtime.routines import open_routine
 from differint_fast._runtime.signatures import BUFFER, Buffer, Matrix, numba_type
@@ -150,6 +151,24 @@ def test_records_and_the_compact_lowering(monkeypatch):
         add_up.kernel(tally, 0)
     (code,) = add_up.kernel.dispatcher.inspect_llvm().values()
     assert "optsize" in code
+
+
+def test_the_lean_compiler_is_used_and_changes_no_value(monkeypatch):
+    def mixed(x, n):
+        total = 0.0
+        for i in range(1, n):
+            total += x**2 / i - (-i // 3) % 4 + (i << 2 > 9) * x**-0.5
+        return total
+
+    seen = set()
+    for name in ("lower_binop", "alloca_lltype"):
+        method = getattr(LeanLower, name)
+        monkeypatch.setattr(
+            LeanLower, name, lambda *args, own=method, **kw: seen.add(own) or own(*args, **kw)
+        )
+    lean = numba.njit(pipeline_class=LeanCompiler)(mixed)
+    assert lean(1.7, 20) == numba.njit(mixed)(1.7, 20) == pytest.approx(mixed(1.7, 20), rel=1e-14)
+    assert len(seen) == 2
 
 
 def test_a_function_that_is_compiled_again_has_a_new_version():
