@@ -67,8 +67,13 @@ def slow_effect(z: Vector) -> Effect:
 @inline
 def doubled(effect: Effect) -> Effect:
     decay, mean, far = effect
-    quartered = fma(fma(decay, 0.25, 0.25), far + mean, 0.25 * far)
-    return Effect(fma(decay, decay, decay + decay), mean * fma(decay, 0.5, 1.0), quartered)
+    quarter_sum = fma(decay, 0.25, 0.5)  # of 1 and exp(-z)
+    half_mean = quarter_sum * mean
+    return Effect(
+        fma(decay, decay, decay + decay),
+        half_mean + half_mean,
+        fma(quarter_sum, far, fma(mean, -0.25, half_mean)),
+    )
 
 
 @inline

@@ -4,6 +4,7 @@ A first pass finds what each chunk adds to the modes. That gives the state befor
 which a second pass makes the outputs. Threads share a series, and take turns only between the two.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -74,15 +75,23 @@ def _start_outputs(grid: Grid, length: int, first_sample: float, work: Floats) -
         store(work, FAR_INPUTS + at, step * (old - new))
 
 
+class _Inputs(NamedTuple):
+    """What a step's `mean` and `far` multiply. A derivative has no use for the second."""
+
+    for_mean: Vector
+    for_far: Vector
+    is_integral: bool
+
+
 @inline
-def _advance(
-    work: Floats, mode: int, effect: Effect, for_mean: Vector, for_far: Vector, is_integral: bool
-) -> Vector:
+def _advance(work: Floats, mode: int, effect: Effect, inputs: _Inputs) -> Vector:
     """Take a mode through a step, and return what it kept of its state."""
     state = load(work, MODES + mode * LANES)
     kept = fma(effect.decay, state, state)
-    state = fma(effect.mean, for_mean, kept)
-    store(work, MODES + mode * LANES, fma(effect.far, for_far, state) if is_integral else state)
+    state = fma(effect.mean, inputs.for_mean, kept)
+    if inputs.is_integral:
+        state = fma(effect.far, inputs.for_far, state)
+    store(work, MODES + mode * LANES, state)
     return kept
 
 
@@ -90,24 +99,27 @@ def _advance(
 def _pass(
     amplitudes: Floats, octaves: int, length: int, work: Floats, is_integral: bool, emits: bool
 ) -> None:
-    for at in range(0, length * LANES, LANES):
+    """The first pass skips the modes that will have forgotten a step by the end of its chunk."""
+    skipped = 0 if emits else math.frexp(float(length))[1] - 1
+    for t in range(length):
+        at = t * LANES
+        skipped -= (1 << skipped) > length - t
         step = load(work, STEPS + at)
-        p = load(work, MEAN_INPUTS + at)
-        q = load(work, FAR_INPUTS + at)
-        a = slow_effect(step * RATES[0])
-        b = slow_effect(step * RATES[1])
-        c = slow_effect(step * RATES[2])
+        inputs = _Inputs(load(work, MEAN_INPUTS + at), load(work, FAR_INPUTS + at), is_integral)
+        # Three chains of doublings run side by side, which hides their latency.
+        low = slow_effect(step * RATES[0])
+        middle = slow_effect(step * RATES[1])
+        high = slow_effect(step * RATES[2])
         still = Effect(splat(0.0), splat(1.0), splat(0.5))
-        first = amplitudes[0] * _advance(work, 0, still, p, q, is_integral)
-        second = splat(0.0)
-        third = splat(0.0)
-        for m in range(1, CHAINS * octaves, CHAINS):
-            first = fma(amplitudes[m], _advance(work, m, a, p, q, is_integral), first)
-            second = fma(amplitudes[m + 1], _advance(work, m + 1, b, p, q, is_integral), second)
-            third = fma(amplitudes[m + 2], _advance(work, m + 2, c, p, q, is_integral), third)
-            a, b, c = doubled(a), doubled(b), doubled(c)
+        lows = amplitudes[0] * _advance(work, 0, still, inputs)
+        middles = highs = splat(0.0)
+        for m in range(1, CHAINS * (octaves - skipped), CHAINS):
+            lows = fma(amplitudes[m], _advance(work, m, low, inputs), lows)
+            middles = fma(amplitudes[m + 1], _advance(work, m + 1, middle, inputs), middles)
+            highs = fma(amplitudes[m + 2], _advance(work, m + 2, high, inputs), highs)
+            low, middle, high = doubled(low), doubled(middle), doubled(high)
         if emits:
-            store(work, OUTPUTS + at, load(work, OUTPUTS + at) + (first + second + third))
+            store(work, OUTPUTS + at, load(work, OUTPUTS + at) + (lows + middles + highs))
 
 
 @subkernel
