@@ -108,12 +108,7 @@ def plan_for(
     """Return the plan of a resolved kernel. It sums in single precision only where that pays."""
     is_single = is_single and LEAST_SINGLE_ORDER <= scheme.alpha < 2
     if kernel == "direct":
-        key = (
-            kernel,
-            weights,
-            0,
-            is_single and weights <= MOST_SINGLE_WEIGHTS,
-        )
+        key = kernel, weights, 0, is_single and weights <= MOST_SINGLE_WEIGHTS
     elif kernel == "fft":
         key = kernel, weights, samples, False
     elif weights < samples:

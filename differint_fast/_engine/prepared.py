@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from .._kernels.convolution import Plan, Scale
+from .._kernels.form import TiledPlan
 from .._kernels.serial import LONGEST_WINDOW, Outputs, Samples, Serial, run_serial, serial_of
 from .._runtime.memory import require_memory
 from .._runtime.records import Record, record
-from .._runtime.routines import open_routine
+from .._runtime.routines import open_routine, routine
 from .._runtime.signatures import Floats, Matrix
 from .._runtime.threads import THREAD_WORK
 from .._schemes.base import Scheme
@@ -44,15 +45,10 @@ class Prepared(Record):
 
 def _kernel_for(scheme: Scheme, weights: int, samples: int, longest_window: float) -> str:
     """Never the FFT, which allocates, and has a weaker bound."""
-    if dispatch.resolve(
-        "auto", scheme.alpha, weights, samples
-    ) == "direct" or not dispatch.has_modes(scheme.alpha):
+    is_short = dispatch.resolve("auto", scheme.alpha, weights, samples) == "direct"
+    if is_short or not dispatch.has_modes(scheme.alpha) or longest_window < weights < samples:
         return "direct"
-    return (
-        "direct"
-        if longest_window < weights < samples
-        else dispatch.resolve("soe", scheme.alpha, weights, samples)
-    )
+    return dispatch.resolve("soe", scheme.alpha, weights, samples)
 
 
 def prepare(
@@ -62,15 +58,12 @@ def prepare(
     weights = dispatch.weight_count(scheme, samples, window)
     scale = split_scale(scheme.alpha, dx, samples)
     schemes = scheme, Interior(scheme) if scheme.column_count + scheme.unused else scheme
-    plans, serial_plans = (
-        [
-            dispatch.tiled_plan(
-                _kernel_for(scheme, weights, samples, longest), each, weights, samples
-            )
-            for each in schemes
-        ]
-        for longest in (math.inf, LONGEST_WINDOW)
-    )
+
+    def plans_for(longest_window: float) -> list[TiledPlan]:
+        kernel = _kernel_for(scheme, weights, samples, longest_window)
+        return [dispatch.tiled_plan(kernel, each, weights, samples) for each in schemes]
+
+    serial_plans = plans_for(LONGEST_WINDOW)
     length = min(samples, scheme.reach + scheme.column_count) if scheme.reach else samples
     require_memory(8 * length * scheme.column_count, "the columns of {} samples", samples)
     return Prepared(
@@ -80,43 +73,51 @@ def prepare(
         before=scale.before,
         after=scale.after,
         is_symmetric=isinstance(scheme, HalfRiesz),
-        plans=plans,
+        plans=plans_for(math.inf),
         is_small=samples * serial_plans[0].cost() < SERIAL_WORK,
         settings=settings,
     )
 
 
+@routine
+def _transpose_stencil(serial: Serial, out: Outputs) -> None:
+    """A tap of zero is skipped, so that no NaN passes through it."""
+    last, earlier = out.size - 1, 0.0
+    beyond = serial.following * out[last] if serial.following else 0.0
+    for k in range(out.size):
+        total = serial.current * out[k] if serial.current else 0.0
+        total += serial.following * earlier if serial.following else 0.0
+        total += serial.previous * out[k + 1] if serial.previous and k < last else 0.0
+        earlier, out[k] = out[k], total
+    if last:  # the sample beyond the end is extrapolated from three
+        out[last] += 3 * beyond
+        out[last - 1] -= 3 * beyond
+        out[last - 2] += beyond
+
+
+@routine
+def _column_product(prepared: Prepared, k: int, z: Samples) -> float:
+    columns, length = prepared.columns, prepared.columns.shape[1]
+    total = error = 0.0
+    for first in range(0, length, _RUN):
+        change = error
+        for j in range(first, first + _RUN if first + _RUN < length else length):
+            change += columns[k, j] * (prepared.before * z[j]) if columns[k, j] else 0.0
+        updated = total + change
+        total, error = updated, change - (updated - total)
+    return total * prepared.after
+
+
 @open_routine
 def finish_transpose(prepared: Prepared, z: Samples, out: Outputs) -> None:
     """Turn the backward convolution in `out` into the product with the transpose."""
-    serial, columns, last = prepared.forward, prepared.columns, out.size - 1
+    serial = prepared.forward
     for k in range(serial.skip if serial.skip < out.size else out.size):
         out[k] = 0.0
     if serial.current != 1 or serial.previous or serial.following:
-        beyond = serial.following * out[last] if serial.following else 0.0
-        earlier = 0.0
-        for k in range(out.size):
-            total = serial.current * out[k] if serial.current else 0.0
-            total += serial.following * earlier if serial.following else 0.0
-            earlier = out[k]
-            out[k] = total + (serial.previous * out[k + 1] if serial.previous and k < last else 0.0)
-        if last:  # the sample beyond the end is extrapolated from three
-            out[last], out[last - 1], out[last - 2] = (
-                out[last] + 3 * beyond,
-                out[last - 1] - 3 * beyond,
-                out[last - 2] + beyond,
-            )
-    for k in range(len(columns)):
-        total = error = 0.0
-        for first in range(0, columns.shape[1], _RUN):
-            change = error
-            for j in range(
-                first, first + _RUN if first + _RUN < columns.shape[1] else columns.shape[1]
-            ):
-                change += columns[k, j] * (prepared.before * z[j]) if columns[k, j] else 0.0
-            updated = total + change
-            total, error = updated, change - (updated - total)
-        out[k] += total * prepared.after
+        _transpose_stencil(serial, out)
+    for k in range(len(prepared.columns)):
+        out[k] += _column_product(prepared, k, z)
 
 
 @open_routine
@@ -138,12 +139,9 @@ def apply_to_columns(prepared: Prepared, y: Floats, out: Floats, is_transposed: 
     scale = Scale(prepared.before, prepared.after)
     if is_transposed and not prepared.is_symmetric:
         run_plan(backward, y[::-1], out[::-1], 0, scale)
-        for pair in (
-            zip(np.atleast_2d(y.T), np.atleast_2d(out.T), strict=True)
-            if prepared.forward.skip
-            else ()
-        ):
-            finish_transpose.kernel(prepared, *pair)
+        if prepared.forward.skip:
+            for z, column in zip(np.atleast_2d(y.T), np.atleast_2d(out.T), strict=True):
+                finish_transpose.kernel(prepared, z, column)
     else:
         run_plan(forward, y, out, 0, scale)
         if prepared.is_symmetric:

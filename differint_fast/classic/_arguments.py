@@ -137,8 +137,7 @@ def sampled(
         if not values.ndim or values.shape[axis] < fewest:
             raise ArgumentError(
                 f"f_name must be a function, or at least 2 samples; got shape {values.shape}. For "
-                "a "
-                "constant c, pass lambda x: c"
+                "a constant c, pass lambda x: c"
             )
     return values, (end - start) / (values.shape[axis] - 1 or 1), axis
 

@@ -22,6 +22,7 @@ from .pieces import Pieces, state_at
 from .step import start_of
 from .times import Moment, between, float_above, later
 
+_NEVER = 2.0  # a fraction past the end of the step
 _MOST_CROWDED = 100  # resets within 1e-7 of the span
 
 
@@ -46,6 +47,7 @@ class Events(Record):
     # The same two at the end of the step under way.
     new_counts: Integers
     new_values: Buffer
+    decisive: int  # the event that ends that step
     # Every occurrence so far.
     log: Output
     log_events: Integers
@@ -156,20 +158,20 @@ def _note(events: Events, event: int, t: float, state: Buffer) -> None:
 
 @routine
 def _crossing(events: Events, event: int, low: float, high: float) -> float:
-    """Move an event's `new_values` on to the fraction `high`; return where it occurs, or 2."""
+    """Move an event's `new_values` on to the fraction `high`; return where it occurs, if so."""
     before = events.new_values[event]
     after = _value_at(events, event, high)
     direction, margin = events.directions[event], events.margins[event]
     if before == 0 and abs(after) <= margin:
-        return 2.0
+        return _NEVER
     events.new_values[event] = after
     if before == 0:
         # Bounces that die out end by slipping through, once they are too small to see.
         if events.shrinking[event] >= 3 and events.sides[event] * after < 0:
             events.status = PILE_UP
-        return 2.0
+        return _NEVER
     if (after != 0 and (after > 0) == (before > 0)) or before * direction > 0:
-        return 2.0
+        return _NEVER
     events.sides[event] = before
     return _find_root(events, event, low, high, before, after)
 
@@ -192,45 +194,58 @@ def _leave_zero(events: Events, event: int, first_node: float) -> float:
 
 
 @routine
-def watch_events(events: Events) -> bool:
-    """Look for events at each node of a step that met the tolerance, and say if the step stands."""
-    control, log, nodes = events.control, events.log, events.pieces.rule.nodes
-    step, count, logged = control.step, events.functions.size, log.count
+def _scan_nodes(events: Events) -> float:
+    """Log the step's events, and return the fraction at the first that is terminal or resets."""
+    control, pieces, nodes = events.control, events.pieces, events.pieces.rule.nodes
+    step, first = control.step, _NEVER
     is_landing = control.reaches_stop and control.stop_kind == LANDING
-    for event in range(count):
-        if step.start == control.origin and step.start_low == 0:
-            events.values[event] = _call_at(
-                events, events.functions[event], step.start, step.left, False
-            )
-        events.new_values[event] = events.values[event]
-        events.new_counts[event] = events.counts[event]
-    first, decisive = 2.0, 0
-    for j in range(events.pieces.rule.stages):
-        for event in range(count if first > 1 else 0):
+    for j in range(pieces.rule.stages):
+        for event in range(events.functions.size):
             low = nodes[j - 1] if j else _leave_zero(events, event, nodes[0])
             fraction = _crossing(events, event, low, nodes[j]) if low >= 0 else 0.0
-            is_last = events.new_counts[event] + 1 == events.limits[event]
             if fraction > 1:
                 continue
             if events.resets[event] and is_landing:
                 events.due[event] = 1
                 continue
             events.new_counts[event] += 1
-            state_at(events.pieces, events.pieces.count, fraction, events.state)
+            state_at(pieces, pieces.count, fraction, events.state)
             _note(events, event, later(start_of(step), fraction * step.size).high, events.state)
+            is_last = events.new_counts[event] == events.limits[event]
             if (is_last or events.resets[event]) and fraction < first:
-                first, decisive = fraction, event
-    t = later(start_of(step), first * step.size).high
-    if first <= 1 and events.new_counts[decisive] != events.limits[decisive]:
-        for event in range(count):
-            events.due[event] = event == decisive
-        landing = Moment(
-            t if between(start_of(step), Moment(t, 0.0)) > 0 else float_above(step.start), 0.0
-        )
-        stop = Moment(control.stop, control.stop_low)
-        latest = step.latest
-        set_stop(control, landing if between(landing, stop) > 0 else stop, LANDING)
-        step.latest, log.count = latest, logged
+                first, events.decisive = fraction, event
+        if first <= 1:
+            break
+    return first
+
+
+@routine
+def _aim_at_reset(events: Events, fraction: float) -> None:
+    control, step = events.control, events.control.step
+    for event in range(events.functions.size):
+        events.due[event] = event == events.decisive
+    t = later(start_of(step), fraction * step.size).high
+    is_later = between(start_of(step), Moment(t, 0.0)) > 0
+    landing = Moment(t if is_later else float_above(step.start), 0.0)
+    stop, latest = Moment(control.stop, control.stop_low), step.latest
+    set_stop(control, landing if between(landing, stop) > 0 else stop, LANDING)
+    step.latest = latest
+
+
+@routine
+def watch_events(events: Events) -> bool:
+    """Look for events at each node of a step that met the tolerance, and say if the step stands."""
+    step, count, logged = events.control.step, events.functions.size, events.log.count
+    for event in range(count):
+        if step.start == events.control.origin and step.start_low == 0:
+            function = events.functions[event]
+            events.values[event] = _call_at(events, function, step.start, step.left, False)
+        events.new_values[event] = events.values[event]
+        events.new_counts[event] = events.counts[event]
+    first = _scan_nodes(events)
+    if first <= 1 and events.new_counts[events.decisive] != events.limits[events.decisive]:
+        _aim_at_reset(events, first)
+        events.log.count = logged
         return False
     for event in range(count):
         events.values[event] = events.new_values[event]
