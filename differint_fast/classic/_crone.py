@@ -27,8 +27,7 @@ def CRONE(alpha: float, f_name: ArrayLike) -> Array | tuple[Array, Array]:
     if given.ndim not in (1, 2):
         raise ArgumentError(
             "f_name must be a signal or an image, with 1 or 2 dimensions; got shape "
-            f"{given.shape}. "
-            "For colour, pass each channel, or their mean"
+            f"{given.shape}. For colour, pass each channel, or their mean"
         )
     y = as_clean(given, np.result_type(given, float))
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs.remedies import warn
 from .._runtime.borrowed import data_address
 from .._runtime.jit import kernel
 from .._runtime.memory import require_memory
@@ -14,6 +15,7 @@ from ._problem import Problem
 from ._system import System, call_native, evaluate
 from ._values import checked_matrix, is_sparse, real_form, scipy_sparse
 
+_MOST_WITHOUT_JAC = 2000  # equations whose dense Jacobian is still worth finding by differences
 JAC = 1  # its place among the system's functions, if it is one
 
 
@@ -78,6 +80,7 @@ class Jacobian(Record):
     has_pattern: bool
     is_given: bool  # as a function
     is_constant: bool
+    is_doubted: bool  # the user's was seen to be wrong
     is_small: bool  # it is kept in `dense`, at each of the anchors of a step
     dense: Cube
     point: Buffer
@@ -105,6 +108,28 @@ class Jacobian(Record):
             returned = np.full((size, size), np.nan)
         self.keep(
             real_form(checked_matrix("jac", returned, size, is_complex, False), is_complex), anchor
+        )
+
+    def verify(self, anchor: int) -> None:
+        """Warn if the user's Jacobian, just found, is far from a difference; and then drop it."""
+        system = self.system
+        nudge = self.nudges * np.cos(np.arange(self.point.size) ** 2)  # so that terms do not cancel
+        before, after = (system.fun_at(state) for state in (self.point, self.point + nudge))
+        matrix = self.dense[anchor] if self.is_small else self.large
+        with np.errstate(all="ignore"):
+            change = after - before
+            allowed = 0.2 * (abs(matrix) @ abs(nudge) + abs(change)) + 1e-12 * abs(before)
+            (wrong,) = np.nonzero(abs(change - matrix @ nudge) > allowed)
+        if not wrong.size:
+            return
+        self.is_doubted, can_drop = True, self.point.size <= _MOST_WITHOUT_JAC
+        if can_drop:
+            self.is_given = self.is_constant = False
+        warn(
+            f"Newton's method keeps failing, and at t = {system.times[0]:.9g} row "
+            f"{wrong[0] >> system.is_complex} of jac is not the derivative of fun. "
+            + ("Finite differences take over. " if can_drop else "The steps may stay tiny. ")
+            + "Correct jac, or leave it out."
         )
 
     def make_room(self, _: int) -> None:

@@ -12,7 +12,7 @@ from .._runtime.foreign import Call, call_adapter, launch, native
 from .._runtime.jit import Kernel, inline
 from .._runtime.records import Record, in_python, record
 from .._runtime.routines import routine
-from .._runtime.signatures import Buffer, Cube, Integers, Matrix
+from .._runtime.signatures import Buffer, Cube, Floats, Integers, Matrix
 from ._problem import Function, Problem, accepts
 from ._values import checked_value
 
@@ -58,6 +58,13 @@ class System(Record):
         _, function, call, args = self.functions[index]
         y, lagged = (array[0].view(self.dtype).copy() for array in (self.states, self.lagged))
         return function(*(self.times.item(0), y, lagged)[: call.leading], *args)
+
+    def fun_at(self, state: Floats) -> Floats:
+        """Return `fun` at this state, with the first point's time and lagged states."""
+        self.states[0] = state
+        self.evaluations += 1
+        self.call_other(FUN)
+        return self.values[0].copy()
 
     @property
     def dtype(self) -> type:

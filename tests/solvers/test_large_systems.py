@@ -9,6 +9,7 @@ from equations import excess
 from support import assert_close, noise
 
 from differint_fast import mittag_leffler, solve_fde
+from differint_fast.solvers._jacobian import Jacobian
 
 
 def heat(n):
@@ -152,3 +153,34 @@ def test_a_nonlinear_reaction_with_diffusion():
 
     fine = solve_fde(*arguments, jac=jac, rtol=1e-10, atol=1e-10, t_eval=[0.1, 2])
     assert excess(coarse.y, fine.y, 1e-5, 1e-5) < 10
+
+
+@pytest.mark.parametrize("n", [1, 3, 40])
+@pytest.mark.parametrize("factor", [-1, 0, 0.1, 1e6])
+@pytest.mark.parametrize("is_function", [False, True])
+def test_a_wrong_jacobian_is_named_and_replaced(n, factor, is_function):
+    matrix, mode, rate = heat(n)
+    wrong = 1e3 * factor * matrix
+    jac = (lambda t, u: wrong) if is_function else wrong
+    with pytest.warns(RuntimeWarning, match="of jac is not the derivative") as caught:
+        result = solve_fde(lambda t, u: 1e3 * (matrix @ u), (0, 1), mode, 0.5, jac=jac)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert result.success
+    assert result.t.size < 1000
+    exact = np.outer(mode, mittag_leffler(-1e3 * rate * result.t**0.5, 0.5))
+    assert excess(result.y, exact, 1e-6, 1e-9) < 10
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_right_jacobian_is_kept_however_often_newton_fails(monkeypatch):
+    checks, verify = [], Jacobian.verify
+    monkeypatch.setattr(Jacobian, "verify", lambda *args: checks.append(verify(*args)))
+
+    def fun(t, y):
+        return [y[1], 1e3 * ((1 - y[0] ** 2) * y[1] - y[0])]
+
+    def jac(t, y):
+        return [[0, 1], [-1e3 * (2 * y[0] * y[1] + 1), 1e3 * (1 - y[0] ** 2)]]
+
+    assert solve_fde(fun, (0, 20), [2, 0], 0.95, jac=jac, rtol=1e-3).success
+    assert checks

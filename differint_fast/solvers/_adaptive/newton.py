@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._runtime.jit import inline
-from ..._runtime.records import Record, record
+from ..._runtime.records import Record, in_python, record
 from ..._runtime.routines import routine
 from ..._runtime.signatures import Buffer, Matrix
 from .._jacobian import renew_jacobian
@@ -23,6 +23,7 @@ _MOST_ITERATIONS = 12
 _MOST_PLAIN_ITERATIONS = 30
 _FINEST = 1e-14  # relative error that floats allow
 _PREDICTOR_TERMS = 7
+_PATIENCE = 40  # failures, after which the user's Jacobian is suspected
 
 
 @record
@@ -37,6 +38,7 @@ class Newton(Record):
     has_matrix: bool
     needs_jacobian: bool
     factored_size: float
+    failures: int  # since the user's Jacobian was last verified
     last_trend: Matrix  # of the last step
     last_size: float  # or 0, if it says nothing of this one
     extrapolation: Matrix
@@ -166,6 +168,10 @@ def _renew_matrix(newton: Newton) -> None:
             jacobian.follows[k] = newton.delays.lengths[k] < 0.03 * step.size
         set_point(newton, 0, rule.nodes[j])
         renew_jacobian(jacobian, newton.system.times[0], anchor if jacobian.is_small else 0)
+    is_users = (jacobian.is_given or jacobian.is_constant) and not jacobian.is_doubted
+    if is_users and newton.needs_jacobian and newton.failures >= _PATIENCE:
+        in_python(jacobian, "verify", rule.anchors.size - 1)
+        newton.failures = 0
     factor_matrix(newton.matrix)
     newton.needs_jacobian, newton.factored_size = False, step.size
 
@@ -246,4 +252,5 @@ def solve_stages(newton: Newton) -> int:
         if size == math.inf or (rate > 1 and iteration > (1 if newton.has_matrix else 6)):
             break
     newton.needs_jacobian = newton.has_matrix = True
+    newton.failures += 1
     return NO_CONVERGENCE
