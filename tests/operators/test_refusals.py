@@ -53,3 +53,9 @@ def test_the_advice_on_dates_works():
     for t in (DAYS, DAYS.tz_localize("UTC"), DAYS.to_numpy()):
         x = (t - t[0]) / np.timedelta64(1, "s")
         assert df.caputo([0, 86400, 172800], 1, x=x).tolist() == [1, 1, 1]
+
+
+@pytest.mark.parametrize("table", [pd.DataFrame, pl.DataFrame])
+def test_a_column_of_dates(table):
+    with pytest.raises(TypeError, match=r"column 'day'.*leave it out"):
+        df.timeseries.difference(table({"day": DAYS.to_numpy(), "price": [1.0, 2, 3]}), 0.5)
