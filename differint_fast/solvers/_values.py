@@ -35,6 +35,8 @@ def _require_fit(
 
 def checked_value(name: str, returned: Any, shape: tuple[int, ...], is_complex: bool) -> Array:
     """Return what a function gave, as an array of this shape."""
+    if returned is None:
+        raise TypeError(f"the value of {name} must be numbers, got None; is a return missing?")
     value = as_clean(numeric_array(f"the value of {name}", returned))
     _require_fit(name, "return", value, shape, is_complex)
     return value.reshape(shape)

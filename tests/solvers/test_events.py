@@ -9,7 +9,7 @@ from equations import G, excess
 from scipy.integrate import solve_ivp
 from support import assert_close, assert_within
 
-from differint_fast import solve_fde
+from differint_fast import mittag_leffler, solve_fde
 
 
 def event(function, **attributes):
@@ -153,3 +153,33 @@ def test_bad_events():
             solve_fde(
                 lambda t, y: -y, (0, 1), 1, 0.5, events=event(lambda t, y: t - 0.5, **attributes)
             )
+
+
+@pytest.mark.parametrize("start", [0.0, -2.0, 7.3])
+@pytest.mark.parametrize("alpha", [0.11, 0.6, 1, 1.4])
+@pytest.mark.parametrize("rtol", [1e-4, 2e-8, 1e-10])
+def test_periodic_doses_from_the_first_instant(alpha, start, rtol):
+    dose = event(lambda t, y: math.sin(math.pi * (t - start)), reset=lambda t, y: y + 1)
+    times = np.array([0.5, 1.5, 2.5])
+    options = {"t_eval": start + times, "rtol": rtol, "atol": rtol, "initial_derivatives": [0]}
+    result = solve_fde(lambda t, y: -y, (start, start + 2.5), 1, alpha, events=dose, **options)
+    assert result.t_events[0][0] == start
+    assert_within(result.t_events[0], start + np.arange(3), 1e-12)
+    responses = mittag_leffler(-(times**alpha), alpha)
+    assert excess(result.y, [responses + responses.cumsum()], rtol, rtol) < 10
+
+
+@pytest.mark.parametrize("function", [lambda t, y: y[0] < 0.6, lambda t, y: max(0, 0.6 - y[0])])
+def test_a_function_that_stays_at_zero_occurs_where_it_gets_there(function):
+    result = solve_fde(lambda t, y: 1.0, (0, 1), 0, 0.5, events=function, rtol=1e-10, atol=1e-12)
+    assert_close(result.t_events[0], [(0.6 * G(1.5)) ** 2], 1e-9)
+
+
+def test_an_empty_list_of_events_gives_empty_lists():
+    result = solve_fde(lambda t, y: -y, (0, 1), 1, 0.5, events=[])
+    assert (result.t_events, result.y_events) == ([], [])
+
+
+def test_a_reset_that_returns_nothing():
+    with pytest.raises(TypeError, match=r"events\[0\].reset.*is a return missing"):
+        solve_fde(lambda t, y: -y, (0, 2), 1, 1, events=event(lambda t, y: t - 1, reset=print))

@@ -16,6 +16,7 @@ from .._output import Output, enlarged, output_of
 from .._problem import Problem
 from .._system import System, call_other
 from .control import LANDING, Control, set_stop
+from .exponentials import on_grid
 from .memory import Memory
 from .options import EVENT_NAME, RESET_NAME, Options
 from .pieces import Pieces, state_at
@@ -124,12 +125,16 @@ def _find_root(
     events: Events, event: int, low: float, high: float, before: float, after: float
 ) -> float:
     """Return the first fraction at which the sign has changed, by the Illinois method."""
-    step, side = events.control.step, 0
+    step, side, is_flat = events.control.step, 0, False
     for iteration in range(300):
-        if after == 0 or high - low <= 2e-16 * (high + 0.25 * abs(step.start) / step.size):
+        if high - low <= 2e-16 * (high + 0.25 * abs(step.start) / step.size):
             break
+        if after == 0 and not is_flat:  # it is the root, unless the function has been 0 for a while
+            if _value_at(events, event, high * (1 - 1e-13)) != 0:
+                break
+            is_flat = True
         middle = low + (high - low) * before / (before - after)
-        if iteration % 4 == 3 or not low < middle < high:
+        if iteration % 4 == 3 or after == 0 or not low < middle < high:
             middle = 0.5 * (low + high)
         value = _value_at(events, event, middle)
         if value != 0 and (value > 0) == (before > 0):
@@ -169,7 +174,11 @@ def _crossing(events: Events, event: int, low: float, high: float) -> float:
         # Bounces that die out end by slipping through, once they are too small to see.
         if events.shrinking[event] >= 3 and events.sides[event] * after < 0:
             events.status = PILE_UP
-        return _NEVER
+        # A zero at the start counts, as it does in `solve_ivp`. Steps there may be below a float.
+        control, step = events.control, events.control.step
+        elapsed = later(start_of(step), low * step.size).high - control.origin
+        is_first = events.new_counts[event] == 0 and elapsed <= 1e-15 * abs(control.origin)
+        return low if is_first and after * direction >= 0 else _NEVER
     if (after != 0 and (after > 0) == (before > 0)) or before * direction > 0:
         return _NEVER
     events.sides[event] = before
@@ -180,17 +189,16 @@ def _crossing(events: Events, event: int, low: float, high: float) -> float:
 def _leave_zero(events: Events, event: int, first_node: float) -> float:
     """Return the fraction by which an event has left a zero: a small bounce precedes any node.
 
-    It is negative if that zero is at the start and counts, as it does in `solve_ivp`.
+    It is negative if that zero counts.
     """
     if events.new_values[event]:
         return 0.0
     fraction = first_node * 2.0**-60
     while events.new_values[event] == 0 and fraction < first_node:
         fraction *= 4
-        _crossing(events, event, 0.0, fraction)
-    control, value = events.control, events.new_values[event]
-    is_first = control.step.start == control.origin and events.counts[event] == 0
-    return -1.0 if is_first and value != 0 and value * events.directions[event] >= 0 else fraction
+        if _crossing(events, event, 0.0, fraction) <= 1:
+            return -1.0
+    return fraction
 
 
 @routine
@@ -198,7 +206,9 @@ def _scan_nodes(events: Events) -> float:
     """Log the step's events, and return the fraction at the first that is terminal or resets."""
     control, pieces, nodes = events.control, events.pieces, events.pieces.rule.nodes
     step, first = control.step, _NEVER
-    is_landing = control.reaches_stop and control.stop_kind == LANDING
+    # A step can be shorter than a float, and aiming again would then give the same landing.
+    is_near = control.stop <= float_above(later(start_of(step), step.size).high)
+    is_landing = control.stop_kind == LANDING and (control.reaches_stop or is_near)
     for j in range(pieces.rule.stages):
         for event in range(events.functions.size):
             low = nodes[j - 1] if j else _leave_zero(events, event, nodes[0])
@@ -220,13 +230,20 @@ def _scan_nodes(events: Events) -> float:
 
 
 @routine
+def _soonest_after(control: Control, t: float) -> float:
+    """Return the first float that a step from `t` can reach."""
+    return max(float_above(t), t + control.unit * on_grid(control.lowest_index))
+
+
+@routine
 def _aim_at_reset(events: Events, fraction: float) -> None:
     control, step = events.control, events.control.step
     for event in range(events.functions.size):
         events.due[event] = event == events.decisive
     t = later(start_of(step), fraction * step.size).high
-    is_later = between(start_of(step), Moment(t, 0.0)) > 0
-    landing = Moment(t if is_later else float_above(step.start), 0.0)
+    soonest = _soonest_after(control, step.start)
+    is_later = between(start_of(step), Moment(t, 0.0)) > 0 and (t == step.start or t > soonest)
+    landing = Moment(t if is_later else soonest, 0.0)
     stop, latest = Moment(control.stop, control.stop_low), step.latest
     set_stop(control, landing if between(landing, stop) > 0 else stop, LANDING)
     step.latest = latest
@@ -277,10 +294,11 @@ def apply_resets(events: Events, memory: Memory) -> None:
     left, now, count = step.left, step.start, events.functions.size
     for event in range(count):
         events.new_values[event] = _call_at(events, events.functions[event], now, left, False)
-    has_moved = False
+    origin, has_moved = events.control.origin, False
+    is_at_origin = now <= _soonest_after(events.control, origin)
     for event in range(count):
         if events.due[event] and events.status == RUNNING:
-            _note(events, event, now, left)
+            _note(events, event, origin if is_at_origin else now, left)
             events.counts[event] += 1
             if events.counts[event] == events.limits[event]:
                 events.status = EVENT

@@ -241,13 +241,10 @@ def solve_stages(newton: Newton) -> int:
         if size * rate < _TOLERANCE * (1 - rate) or (iteration and is_noise) or size == 0:
             newton.needs_jacobian = iteration > (1 if matrix.jacobian.is_small else 3)
             return RUNNING
-        is_slow = iteration > 0 and not size * rate ** min(4, most - iteration) < _TOLERANCE
-        if (
-            is_slow
-            and newton.has_matrix
-            and renewals < 1 + matrix.jacobian.is_small
-            and not matrix.jacobian.is_constant
-        ):
+        # Updates that are lost in rounding repeat too, and only a fresh matrix can tell that.
+        is_slow = rate > 0.9 or not size * rate ** min(4, most - iteration) < _TOLERANCE
+        may_renew = renewals < 1 + matrix.jacobian.is_small and not matrix.jacobian.is_constant
+        if iteration and is_slow and newton.has_matrix and may_renew:
             newton.needs_jacobian = True
         if size == math.inf or (rate > 1 and iteration > (1 if newton.has_matrix else 6)):
             break

@@ -29,6 +29,7 @@ class Options(NamedTuple):
     max_step: float
     breakpoints: Floats  # sorted
     events: list[Event]
+    lists_events: bool  # even if there are none
     delays: Floats
     history: Any  # a function, or a value for each real equation
     dense_output: bool
@@ -121,6 +122,7 @@ def options_of(
         raise ValueError(
             "history is the state before the start, which only delays read; pass delays too"
         )
+    lists_events = events is not None
     if events is None or callable(events):
         events = [] if events is None else [events]
     if not isinstance(events, list | tuple):
@@ -134,6 +136,7 @@ def options_of(
         max_step=min(max_step, span),
         breakpoints=np.unique(points) if points.size else points,
         events=[_event(EVENT_NAME.format(k), event) for k, event in enumerate(events)],
+        lists_events=lists_events,
         delays=lengths,
         history=_history(history, problem) if lengths.size else None,
         dense_output=bool(dense_output),

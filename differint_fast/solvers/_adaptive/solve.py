@@ -93,7 +93,9 @@ def solve_adaptive(problem: Problem, options: Options, progress: bool) -> Ending
     system, step = radau.newton.system, radau.step
     with progress_bar(progress, 100, "%") as report:
         system.run(integrate.kernel, radau, report)
-    extras = _occurrences(problem, radau.events, step.start) if options.events else {}
+    extras: dict[str, Any] = {"t_events": [], "y_events": []} if options.lists_events else {}
+    if options.events:
+        extras = _occurrences(problem, radau.events, step.start)
     if options.dense_output:
         reached = step.start if step.start_low >= 0 else math.nextafter(step.start, -math.inf)
         extras["sol"] = solution_of(problem, radau.pieces, reached)
