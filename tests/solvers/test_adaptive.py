@@ -269,7 +269,8 @@ def test_an_integral_that_diverges_at_the_start():
 
 
 def test_a_wrong_jacobian_gives_no_wrong_numbers():
-    result = solve_fde(numba.njit(decay), (0, 1), 1, 0.8, jac=-1e9)
+    with pytest.warns(RuntimeWarning, match="Correct jac"):
+        result = solve_fde(numba.njit(decay), (0, 1), 1, 0.8, jac=-1e9)
     assert excess(result.y, mittag_leffler(-(result.t**0.8), 0.8), 1e-6, 1e-9) < 10
 
 
@@ -335,3 +336,41 @@ def test_progress_bar(capsys):
 def test_bad_arguments(options, match):
     with pytest.raises((TypeError, ValueError), match=match):
         solve_fde(**{"fun": decay, "t_span": (0, 1), "y0": [1, 2], "alpha": 0.5, **options})
+
+
+@pytest.mark.parametrize("is_declared", [False, True])
+@pytest.mark.parametrize("alpha", [0.316, 1.65, 1.78, 1.95])
+@pytest.mark.parametrize(("rtol", "rate"), [(5e-4, 0.2), (7e-5, 0.2), (1e-10, 6.6)])
+def test_square_waves_whose_jumps_are_unknown_or_a_few_floats_off(alpha, rtol, rate, is_declared):
+    start, times = -2.0, np.linspace(0.013, 5.49, 45)
+    for width in (0.8946020314518488, *np.linspace(1, 1.3, 12)):
+        jumps = np.arange(width, 5.5, width)
+        result = solve_fde(
+            lambda t, y, width: rate * ((-1) ** math.floor((t - start) / width) - y),
+            (start, start + 5.5),
+            1,
+            alpha,
+            args=(width,),
+            initial_derivatives=[0],
+            rtol=rtol,
+            atol=rtol,
+            t_eval=start + times,
+            **({"breakpoints": start + jumps} if is_declared else {"max_step": width / 2}),
+        )
+        since = np.maximum(times - jumps[:, None], 0)
+        steps = 1 - mittag_leffler(-rate * since**alpha, alpha)
+        assert result.success
+        assert excess(result.y, 1 - 2 * (-1) ** np.arange(jumps.size) @ steps, rtol, rtol) < 10
+
+
+@pytest.mark.parametrize("alpha", [0.5, 1, 1.7, 2])
+@pytest.mark.parametrize("power", [0.5, 1])
+def test_an_unknown_kink_wherever_it_falls_in_a_step(alpha, power):
+    fun = numba.njit(lambda t, y, at, power: max(t - at, 0.0) ** power - 0.5 * y)
+    times = np.linspace(0, 3, 7)
+    for at in np.linspace(0.3, 1.3, 400).tolist():
+        options = {"rtol": 1e-8, "atol": 1e-8, "t_eval": times, "initial_derivatives": [0]}
+        result = solve_fde(fun, (0, 3), 0, alpha, args=(at, float(power)), **options)
+        since = np.maximum(times - at, 0)
+        response = mittag_leffler(-0.5 * since**alpha, alpha, alpha + power + 1)
+        assert excess(result.y, G(power + 1) * since ** (power + alpha) * response, 1e-8, 1e-8) < 10

@@ -1,7 +1,10 @@
 """A step's error, in units of the error allowed."""
 
+import math
+
+from ..._runtime.jit import inline
 from ..._runtime.routines import routine
-from ..._runtime.signatures import Buffer
+from ..._runtime.signatures import Buffer, Matrix
 from .._matrix import solve_update
 from .control import Control
 from .newton import Newton, weighted_size
@@ -11,6 +14,14 @@ from .step import Step
 
 _SMALLEST_GAIN = 0.01  # of a rule, over a unit step
 _ROUNDING = 1e-14  # of a piece's last terms, relative to the state
+
+
+@inline
+def _roughness(series: Matrix, row: int, stages: int, gap: float) -> float:
+    """Return 1 if the last terms hardly fall, as across a jump, and less the faster they do."""
+    last = 3 * (abs(gap) + abs(series[row, stages - 1]) + abs(series[row, stages - 2]))
+    before = abs(series[row, stages - 3]) + abs(series[row, stages - 4])
+    return last / before if last < before else 1.0
 
 
 @routine
@@ -30,13 +41,17 @@ def _slope_error(newton: Newton, remaining: float) -> float:
         transform(rule.to_legendre, 0, stages, step.slopes, series, i)
         for k in range(0, stages, 2):
             gap -= series[i, k] - series[i, k + 1]
+        roughness = _roughness(series, i, stages, gap)
+        least = roughness * (1 + roughness) * abs(series[i, stages - 1])
+        if abs(gap) < least:  # across a kink, it can vanish by luck
+            gap = math.copysign(least, gap)
         alpha, weight = rule.orders[order], last_terms[order, 0, 0]
         if alpha > 1:  # the kernel grows, until the span ends or the equation pulls back
             pull = matrix.jacobian.row_sums[i] ** (1 / alpha)
             horizon = remaining if pull * remaining < 1 else 1 / pull
-            weight = 6 * weight + (
-                0.05 * (horizon / step.size) ** (alpha - 1) if horizon > 8 * step.size else 0.0
-            )
+            steps_ahead = horizon / step.size if horizon > step.size else 1.0
+            share = 1.0 if steps_ahead > 8 else roughness
+            weight = 6 * weight + 0.05 * share * steps_ahead ** (alpha - 1)
         for j in range(stages):
             last = series[i, stages - 1] * last_terms[order, stages - 1, j]
             update[i, j] = matrix.gains[i] * (last + gap * weight)

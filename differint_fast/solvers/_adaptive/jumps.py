@@ -12,6 +12,7 @@ from .step import time_at
 from .times import float_above, float_below
 
 _NEAR_START = 1e-5  # of a step
+_FEWEST_FLOATS = 512  # among which a jump stands out; it may lie a few from its breakpoint
 
 
 @routine
@@ -46,11 +47,13 @@ def find_onset(newton: Newton, pieces: Pieces, last_slope: Buffer) -> None:
 
 @routine
 def find_jump(newton: Newton, probes: Matrix) -> float:
-    """Return the last float before a jump of `fun` in t within the step; else NaN."""
+    """Return the last float before a jump of `fun` in t in the step or just after; else NaN."""
     step, low_row, middle_row, high_row = newton.step, 0, 1, 2
     low = time_at(step, 0.0 if step.since else _NEAR_START)
     high = time_at(step, 1.0)
     low = float_below(low) if low > step.earliest else low
+    wider = low + _FEWEST_FLOATS * (float_above(low) - low)
+    high = high if high > wider else wider if wider < step.latest else step.latest
     _probe(newton, low, 0.0, probes[low_row])
     _probe(newton, high, 0.0, probes[high_row])
     size = _distance(probes[low_row], probes[high_row], step.scale)
