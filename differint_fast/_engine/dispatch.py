@@ -33,7 +33,7 @@ CROSSOVERS = {
     ("direct", "soe", "single"): 400,
     ("direct", "soe", "batch"): 160,
     ("direct", "soe", "window"): 200,
-    ("direct", "soe", "uneven"): 45,
+    ("direct", "soe", "uneven"): 16,  # a little slower even here, but quick to compile
     ("direct", "fft", "single"): 2500,
     ("direct", "fft", "batch"): 1200,
     ("direct", "fft", "window"): 400,
