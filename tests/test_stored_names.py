@@ -1,10 +1,11 @@
-"""Files that users wrote with release 0.1.0 (commit 35d53a3) still open."""
+"""Files that users wrote with a release still open. Operators and transformers date from 0.2."""
 
 import math
 import pickle
 import shutil
 
 import numpy as np
+import pytest
 from support import DATA, assert_close, run_python
 
 import differint_fast as df
@@ -24,6 +25,18 @@ def test_solver_results():
     assert (results["failed"].success, results["failed"].status, real.status) == (False, -1, 0)
     assert (real.sol, real.t_events, real.y_events, real.njev, real.nlu) == (None, None, None, 0, 0)
     assert "t = 0.75" in repr(results["failed"])
+
+
+def test_prepared_operators():
+    operators = stored("operators_v1.pickle")
+    assert_close(operators["transposed"] @ [0, 0, 0, 1], [0.25, 0.5, 0.5, 0.25])
+    assert (operators["windowed"] @ [1, 2, 3, 4]).tolist() == [1, 1.5, 1.875, 2.25]
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")  # from another scikit-learn
+def test_a_fitted_transformer():
+    features = stored("transformer_v1.pickle").transform([[2, 1], [4, 4], [8, 9]])
+    assert np.array_equal(features, [[np.nan, np.nan], [3, 3], [6, 5]], equal_nan=True)
 
 
 def test_functions_pickled_by_name():

@@ -43,5 +43,14 @@ def test_ten_thousand_orders_and_sizes_leave_memory_bounded():
         df.grunwald_letnikov(y[: rng.integers(1, 3000)], rng.uniform(-2, 2), method=METHODS[i % 3])
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    assert tables.nbytes <= LIMIT_BYTES
+    assert tables.nbytes <= LIMIT_BYTES == 48 * 2**20
+    assert len(tables._entries) <= 64
     assert held < 1.2 * LIMIT_BYTES
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_no_result_is_cached(method):
+    y = noise(3000)
+    first = df.grunwald_letnikov(y, 0.5, method=method)
+    y *= 2
+    assert np.array_equal(df.grunwald_letnikov(y, 0.5, method=method), 2 * first)

@@ -142,3 +142,26 @@ def test_no_class_of_the_users_is_stored(tmp_path):
     files = stored_files(tmp_path)
     assert files
     assert not any(b"Rates" in data or b"_project" in data for data in files.values())
+
+
+def test_the_folder_for_stored_code_is_the_first_that_can_be_written(tmp_path, copied_package):
+    code = "import differint_fast as df; df.GLcoeffs(0.5, 2)"
+    chosen, beside, home = tmp_path / "chosen", copied_package / "__pycache__", tmp_path / "home"
+    for folder in chosen, beside, home:
+        variable = str(chosen) if folder == chosen else ""
+        run_python(code, tmp_path, NUMBA_CACHE_DIR=variable, XDG_CACHE_HOME=str(home))
+        (stored,) = tmp_path.rglob("*.nbc")
+        assert folder in stored.parents
+        shutil.rmtree(folder)
+        folder.touch()  # blocks it, for root too
+
+
+def test_a_disabled_jit_is_refused_by_name(tmp_path):
+    code = """
+        import differint_fast as df
+        try:
+            df.GL(0.5, [1, 2])
+        except RuntimeError as error:
+            print(error)
+    """
+    assert "unset NUMBA_DISABLE_JIT" in run_python(code, tmp_path, NUMBA_DISABLE_JIT="1")
