@@ -5,9 +5,10 @@ from typing import NamedTuple
 from .._runtime.borrowed import on_stack
 from .._runtime.jit import inline, kernel
 from .._runtime.routines import routine
-from .._runtime.signatures import Buffer, Floats, Table
+from .._runtime.signatures import Buffer, Table
 from .._simd.codegen import LANES
-from .._simd.vector import LANE_NUMBERS, Vector, fma, lane_sum, load, splat, store
+from .._simd.elementary import polynomial
+from .._simd.vector import LANE_NUMBERS, fma, lane_sum, load, splat, store
 
 FAR_FROM = 4096  # nearer weights are too few to repay compiling this
 HIGHEST_ORDER = 8.0  # in magnitude; the few terms that schemes pass need lag >> alpha
@@ -49,14 +50,6 @@ def _run_length(lag: int) -> int:
     return (lag // _RUN if lag < _RUN * _LONGEST_RUN else _LONGEST_RUN) & -LANES
 
 
-@inline
-def _weights_at(taylor: Floats, offsets: Vector) -> Vector:
-    total = splat(taylor[0])
-    for k in range(1, _DEGREE + 1):
-        total = fma(total, offsets, taylor[k])
-    return total
-
-
 @kernel
 def fill_far(alpha: float, series: FarSeries, first: int, out: Buffer) -> None:
     """Set out[i] to the weight at lag first + i."""
@@ -66,9 +59,8 @@ def fill_far(alpha: float, series: FarSeries, first: int, out: Buffer) -> None:
         _expand(alpha, series, first + start + length // 2, taylor)
         for i in range(start, min(start + length, out.size), LANES):
             i = min(i, out.size - LANES)  # the last vector overlaps the one before
-            store(
-                out, i, _weights_at(taylor, load(LANE_NUMBERS, 0) + float(i - start - length // 2))
-            )
+            offsets = load(LANE_NUMBERS, 0) + float(i - start - length // 2)
+            store(out, i, polynomial(taylor, offsets))
         start += length
 
 
@@ -91,7 +83,7 @@ def far_dot(
         else:
             _expand(alpha, series, last - middle, taylor)
             for i in range(start, stop, LANES):
-                weights = _weights_at(taylor, float(middle - i) - load(LANE_NUMBERS, 0))
+                weights = polynomial(taylor, float(middle - i) - load(LANE_NUMBERS, 0))
                 run = fma(weights, load(y, i), run)
                 if kept.size:
                     store(kept, i, weights)

@@ -72,16 +72,11 @@ def grunwald_letnikov(
     [1.0, 1.5, 1.875, 2.25]
     """
     options = settings(dx, window, method, workers)
-    return run(
-        lambda order: Uniform(GrunwaldLetnikov(order), *options),
-        alpha,
-        y,
-        axis,
-        out,
-        is_right(side),
-        nan_policy,
-        precision,
-    )
+
+    def build(order: float) -> Operation:
+        return Uniform(GrunwaldLetnikov(order), *options)
+
+    return run(build, alpha, y, axis, out, is_right(side), nan_policy, precision)
 
 
 @documented
@@ -167,16 +162,11 @@ def improved_grunwald_letnikov(
     [0.0, 2.25, 4.0, 6.0]
     """
     options = settings(dx, None, method, workers)
-    return run(
-        lambda order: Uniform(ImprovedGrunwaldLetnikov(order), *options),
-        alpha,
-        y,
-        axis,
-        out,
-        is_right(side),
-        nan_policy,
-        precision,
-    )
+
+    def build(order: float) -> Operation:
+        return Uniform(ImprovedGrunwaldLetnikov(order), *options)
+
+    return run(build, alpha, y, axis, out, is_right(side), nan_policy, precision)
 
 
 @documented

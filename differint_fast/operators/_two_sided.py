@@ -52,11 +52,9 @@ def riesz(
 
     def build(order: float) -> Operation:
         half = HalfRiesz(order)
-        return (
-            Periodic(order, -1, step, workers)
-            if is_periodic
-            else Riesz(half, step, kernel, workers)
-        )
+        if is_periodic:
+            return Periodic(order, -1, step, workers)
+        return Riesz(half, step, kernel, workers)
 
     return run(build, alpha, y, axis, out)
 
@@ -97,10 +95,8 @@ def weyl(
     """
     step, _, _, workers = settings(dx, None, "auto", workers)
     sign = 1 if one_of("side", side, SIDES) == "left" else -1
-    return run(
-        lambda order: Periodic(order, quarter_turns(sign * order), step, workers),
-        alpha,
-        y,
-        axis,
-        out,
-    )
+
+    def build(order: float) -> Operation:
+        return Periodic(order, quarter_turns(sign * order), step, workers)
+
+    return run(build, alpha, y, axis, out)

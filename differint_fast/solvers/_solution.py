@@ -20,6 +20,7 @@ from .._inputs.arrays import real_array
 from .._inputs.scalars import shown
 from .._runtime.signatures import Array, Floats
 from ._adaptive.pieces import Pieces
+from ._adaptive.radau import next_legendre
 from ._problem import Problem
 
 VERSION = 1
@@ -65,10 +66,7 @@ class FdeSolution:
         previous, current = 0 * fraction, fraction
         for k in range(self._settings["stages"]):
             change += arrays["terms"][piece, :, k] * current
-            previous, current = (
-                current,
-                ((2 * k + 1) * (2 * fraction - 1) * current - k * previous) / (k + 1),
-            )
+            previous, current = current, next_legendre.py_func(k, fraction, previous, current)
         return arrays["lefts"][piece] + change
 
     def __getstate__(self) -> dict[str, Any]:

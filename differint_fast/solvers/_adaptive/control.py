@@ -153,13 +153,8 @@ def after_failure(control: Control, error: float) -> bool:
         power = 2 * control.lowest_order if step.since == 0 else float(control.stages)
         if control.failures and control.last_error < math.inf:  # not as smooth as was assumed
             seen = math.log(control.last_error / error) / math.log(control.last_size / step.size)
-            power = (
-                control.lowest_order
-                if not seen > control.lowest_order
-                else seen
-                if seen < power
-                else power
-            )
+            if not seen >= power:
+                power = seen if seen > control.lowest_order else control.lowest_order
         change = math.log(_TARGET / error) / power
         change = change if step.since == 0 or change > -2 else -2.0
     control.failures, control.last_error, control.last_size = control.failures + 1, error, step.size

@@ -15,7 +15,7 @@ from .._problem import Problem
 from .._system import System, evaluate
 from .delays import Delays, find_lagged
 from .pieces import fit_piece
-from .radau import Rule, nodes_for, transform
+from .radau import Rule, next_legendre, nodes_for, transform
 from .step import Step, time_at
 
 _TOLERANCE = 0.003  # of the error allowed
@@ -89,10 +89,7 @@ def predict(newton: Newton) -> None:
         previous, current = 0.0, fraction
         for k in range(len(basis) if ratio else 0):
             basis[k, j] = current - 1
-            previous, current = (
-                current,
-                ((2 * k + 1) * (2 * fraction - 1) * current - k * previous) / (k + 1),
-            )
+            previous, current = current, next_legendre(k, fraction, previous, current)
     for i in range(len(states)):
         terms, least = 0, math.inf
         for k in range((_PREDICTOR_TERMS if stages > 8 else 6) + 1 if ratio else 0):

@@ -18,7 +18,7 @@ from ..._runtime.routines import routine
 from ..._runtime.signatures import Buffer, Cube, Matrix
 from .._output import enlarged
 from .._problem import Problem
-from .radau import Rule, transform
+from .radau import Rule, next_legendre, transform
 from .step import Step
 
 _ARRAYS = "starts", "start_lows", "sizes", "sinces", "lefts", "bends", "terms"
@@ -122,10 +122,7 @@ def state_at(pieces: Pieces, piece: int, fraction: float, out: Buffer) -> None:
     previous, current = 0.0, fraction
     for k in range(rule.stages):
         basis[k] = current
-        previous, current = (
-            current,
-            ((2 * k + 1) * (2 * fraction - 1) * current - k * previous) / (k + 1),
-        )
+        previous, current = current, next_legendre(k, fraction, previous, current)
     alpha = growth = 0.0
     for i in range(out.size):
         change = 0.0

@@ -6,7 +6,7 @@ them has a row for each input: `result[j] = sum(x[k] * matrix[k, j])`.
 
 import math
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -76,6 +76,12 @@ def rule_of(problem: Problem, stages: int) -> Rule:
         legendre_integrals=np.zeros(shape),
         integrals=np.zeros(shape),
     )
+
+
+@inline
+def next_legendre(degree: int, fraction: Any, previous: Any, current: Any) -> Any:
+    """Return the Legendre polynomial after this degree, on a step that runs from 0 to 1."""
+    return ((2 * degree + 1) * (2 * fraction - 1) * current - degree * previous) / (degree + 1)
 
 
 @inline
