@@ -10,6 +10,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, Protocol
 
+from llvmlite.binding import ffi
 from numba import typeof
 from numba.core import config
 from numba.core.caching import NullCache
@@ -20,7 +21,9 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.extending import is_jitted
 
-__all__ = ["compiler_lock"]
+__all__ = ["compiler_lock", "llvm_lock"]
+
+llvm_lock = ffi.lib._lock._lock  # held by every call into LLVM, also outside a compilation
 
 
 def cpu_features() -> str:

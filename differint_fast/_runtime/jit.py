@@ -8,7 +8,7 @@ import numba
 from numba import types
 
 from .cache import compile_function
-from .internals import code_address, compiler_lock, entry_point
+from .internals import code_address, compiler_lock, entry_point, llvm_lock
 from .lean import LeanCompiler
 from .once import once
 from .signatures import PRECISIONS, Precision, field_types, require_fit
@@ -48,11 +48,11 @@ def macro(function: Callable[..., Any]) -> Any:
 
 if hasattr(os, "register_at_fork"):
     # A child forked in the middle of another thread's compilation would wait for it for ever.
-    os.register_at_fork(
-        before=compiler_lock.acquire,
-        after_in_parent=compiler_lock.release,
-        after_in_child=compiler_lock.release,
-    )
+    # The lock named last is taken first, as in a compilation.
+    for _lock in (llvm_lock, compiler_lock):
+        os.register_at_fork(
+            before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+        )
 
 
 class Kernel:

@@ -85,6 +85,30 @@ def test_a_fork_while_another_thread_compiles(tmp_path):
     assert run_python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).strip() == "0"
 
 
+@posix_only
+def test_a_fork_while_another_thread_calls_llvm_outside_a_compilation(tmp_path):
+    code = """
+        import os, signal, threading, time
+        from llvmlite import binding
+        import differint_fast as df
+
+        def linger():
+            if threading.current_thread().name == "slow":
+                inside.set()
+                time.sleep(0.5)
+
+        inside = threading.Event()
+        binding.ffi.register_lock_callback(linger, lambda: None)
+        threading.Thread(target=binding.get_process_triple, name="slow").start()
+        inside.wait()
+        if os.fork() == 0:
+            signal.alarm(60)
+            os._exit(int(df.GL(0.5, [1.0, 2.0])[-1] != 1.5))
+        print(os.wait()[1])
+    """
+    assert run_python(code, tmp_path).strip() == "0"
+
+
 def test_importing_compiles_nothing_and_a_call_only_what_it_needs(tmp_path):
     code = """
         import sys
