@@ -82,11 +82,16 @@ def set_stop(control: Control, stop: Moment, kind: int) -> None:
     control.step.latest = float_below(stop.high) if kind == ORDINARY else stop.high
 
 
+@inline
+def shortest_step(control: Control) -> float:
+    return control.unit * on_grid(control.lowest_index)
+
+
 @routine
 def begin_segment(control: Control) -> None:
     """Start afresh where the solution may be singular, and aim at the next breakpoint."""
     step = control.step
-    floor = control.unit * on_grid(control.lowest_index)
+    floor = shortest_step(control)
     while (
         control.breakpoints[control.passed]
         <= step.start - (step.start_low < 0) * abs(step.start) * 2e-16

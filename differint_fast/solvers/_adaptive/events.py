@@ -15,8 +15,7 @@ from .._outcome import BAD_EVENT, EVENT, PILE_UP, RUNNING
 from .._output import Output, enlarged, output_of
 from .._problem import Problem
 from .._system import System, call_other
-from .control import LANDING, Control, set_stop
-from .exponentials import on_grid
+from .control import LANDING, Control, set_stop, shortest_step
 from .memory import Memory
 from .options import EVENT_NAME, RESET_NAME, Options
 from .pieces import Pieces, state_at
@@ -232,7 +231,7 @@ def _scan_nodes(events: Events) -> float:
 @routine
 def _soonest_after(control: Control, t: float) -> float:
     """Return the first float that a step from `t` can reach."""
-    return max(float_above(t), t + control.unit * on_grid(control.lowest_index))
+    return max(float_above(t), t + shortest_step(control))
 
 
 @routine
