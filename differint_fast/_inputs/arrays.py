@@ -100,10 +100,9 @@ def _converted(name: str, values: Any) -> Array:
 def require_numeric(name: str, dtype: Any) -> None:
     """Refuse text, dates and records."""
     if dtype.kind not in "biufc":
-        is_dates = name.startswith("column ") and dtype.kind == "M"
         raise TypeError(
             f"{name} must hold real or complex numbers, got dtype {dtype}; "
-            + ("leave it out, or make it the index" if is_dates else remedy_for_dtype(dtype))
+            f"{remedy_for_dtype(name, dtype)}"
         )
 
 

@@ -46,8 +46,10 @@ def remedy_for(value: object) -> str:
     return next(by_class, None) or next(by_attribute, "convert it to a float first")
 
 
-def remedy_for_dtype(dtype: Any) -> str:
+def remedy_for_dtype(name: str, dtype: Any) -> str:
     """Return advice for an array that should have held numbers."""
+    if dtype.kind == "M" and name.startswith("column "):
+        return "leave it out, or make it the index"
     return _FOR_KIND.get(dtype.kind, _TEXT)
 
 
