@@ -1,4 +1,4 @@
-"""Numba's compiler, less the work that no kernel needs. The code that it makes is the same."""
+"""Numba's compiler, less the work that no kernel needs. It changes no result."""
 
 import operator
 from typing import Any, ClassVar
