@@ -1,6 +1,8 @@
 import os
+import signal
 from collections import Counter
 
+import pytest
 from hypothesis import settings
 
 # More threads than a small machine has cores, so that hand-overs between them are exercised.
@@ -10,6 +12,14 @@ settings.register_profile("quick", derandomize=True, max_examples=60, deadline=N
 settings.load_profile("quick")
 
 CASES_FOR_EACH_KEPT = 7  # a prime, so that the kept cases vary in each parameter of a product
+
+
+@pytest.fixture
+def default_ctrl_c():
+    """Make Ctrl-C raise KeyboardInterrupt, even where the process began with the signal ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
 
 
 def pytest_addoption(parser):

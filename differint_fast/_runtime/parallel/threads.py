@@ -7,7 +7,10 @@ are never started, since one aborts on concurrent calls and another does not sur
 import os
 import threading
 from collections.abc import Callable, Iterable
-from queue import SimpleQueue
+from contextlib import suppress
+from contextvars import copy_context
+from functools import partial
+from queue import Empty, SimpleQueue
 from typing import TypeVar
 
 import numba
@@ -16,6 +19,7 @@ from ..compiler.internals import threading_layer_started
 from ..compiler.jit import Variant
 from ..compiler.signatures import Array
 from ..data.allocation import USUAL_ROOM, Room, scratch
+from ..interrupts import POLL_SECONDS, run_or_recover, run_uninterrupted
 from ..limits import allowed_threads
 from .tickets import ABANDONED, LAST_TICKET, NEXT_TICKET, THREADS, new_counters
 
@@ -37,26 +41,41 @@ def _default_workers() -> float:
 
 
 class _Share:
-    """One helper's part in a job. Whoever holds `turn` first decides whether it runs."""
+    """One helper's part in a job."""
 
     def __init__(self, work: Callable[[], None], abandon: Callable[[], None]) -> None:
-        self.job: tuple[Callable[[], None], Callable[[], None]] | None = work, abandon
-        self.turn = threading.Lock()
+        # Whoever empties this list first decides whether the share runs.
+        self.unclaimed = [(work, abandon, copy_context())]  # the context holds `np.errstate`
+        self.is_running = False
+        self.wakeup: SimpleQueue[None] = SimpleQueue()
         self.error: BaseException | None = None
 
     def run(self) -> None:
-        with self.turn:
-            if self.job is not None:
-                try:
-                    self.job[0]()
-                except BaseException as error:
-                    self.error = error
-                    self.job[1]()
+        self.is_running = True  # before the claim, so that `close` cannot miss a claimed share
+        self._run_if_unclaimed()
+        self.is_running = False
+        self.wakeup.put(None)
+
+    def _run_if_unclaimed(self) -> None:
+        try:
+            work, abandon, context = self.unclaimed.pop()
+        except IndexError:
+            return
+        try:
+            context.run(work)
+        except BaseException as error:
+            self.error = error
+            abandon()
 
     def close(self) -> None:
-        """Wait for a running share, or cancel one that no helper has reached."""
-        with self.turn:
-            self.job = None
+        """Wait for a running share, or cancel one that no helper has reached.
+
+        This holds no lock, so it can be interrupted at any point and called again.
+        """
+        self.unclaimed.clear()
+        while self.is_running:
+            with suppress(Empty):
+                self.wakeup.get(timeout=POLL_SECONDS)
 
 
 class _Pool:
@@ -71,8 +90,9 @@ class _Pool:
     def grow(self, size: int) -> None:
         with self.growing:
             while self.size < size:
+                helper = threading.Thread(target=self._serve, name="differint_fast", daemon=True)
                 try:
-                    threading.Thread(target=self._serve, name="differint_fast", daemon=True).start()
+                    helper.start()
                 except RuntimeError:  # at exit or at a thread limit, fewer threads do the work
                     return
                 self.size += 1
@@ -88,20 +108,27 @@ if hasattr(os, "register_at_fork"):
 
 
 def _together(work: Callable[[], None], abandon: Callable[[], None], workers: int) -> None:
-    """Run `work`, which takes tasks until none is left, here and on up to workers - 1 helpers."""
-    if _pool.size < workers - 1:
-        _pool.grow(workers - 1)
+    """Run `work`, which takes tasks until none is left, here and on up to workers - 1 helpers.
+
+    However this call ends, no helper is at work afterwards.
+    """
+    if _pool.size < workers - 1:  # An interrupt can break the locks inside `Thread.start`.
+        run_uninterrupted(partial(_pool.grow, workers - 1))
     shares = [_Share(work, abandon) for _ in range(min(workers - 1, _pool.size))]
-    try:
+
+    def run() -> None:
         for share in shares:
             _pool.shares.put(share)
         work()
-    except BaseException:
-        abandon()
-        raise
-    finally:
         for share in shares:
             share.close()
+
+    def stop() -> None:
+        abandon()
+        for share in shares:
+            share.close()
+
+    run_or_recover(run, stop)
     for share in shares:
         if share.error is not None:
             raise share.error
@@ -156,8 +183,17 @@ def run_tickets(
         counters[NEXT_TICKET] = first = last
 
 
-def run_each(function: Callable[[Item], None], items: Iterable[Item], workers: int) -> None:
-    """Call `function` on every item. Ctrl-C takes effect between items."""
+def run_each(
+    function: Callable[[Item], None],
+    items: Iterable[Item],
+    workers: int,
+    abandon: Callable[[], None] = lambda: None,
+) -> None:
+    """Call `function` on every item.
+
+    Ctrl-C, or an exception on any thread, takes effect between items. `abandon` is then called at
+    least once, and may tell the running items to end early. It must not raise an exception.
+    """
     pending = list(items)[::-1]
 
     def work() -> None:
@@ -168,7 +204,11 @@ def run_each(function: Callable[[Item], None], items: Iterable[Item], workers: i
                 return
             function(item)
 
-    _together(work, pending.clear, min(workers, len(pending)))
+    def stop() -> None:
+        pending.clear()
+        abandon()
+
+    _together(work, stop, min(workers, len(pending)))
 
 
 def run_in_parts(function: Callable[[int, int], None], count: int, least: int) -> None:
