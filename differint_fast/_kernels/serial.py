@@ -61,10 +61,26 @@ class Serial(Record):
 
 
 def serial_of(plan: TiledPlan, samples: int) -> Serial:
-    *head, stencil, (count, length, rows) = plan.form
-    _, *tiling = plan.tiling(1, samples, False)
-    fits_stack = isinstance(plan, DirectPlan)
-    return Serial(plan.kernel.address, fits_stack, *head, *stencil, count, length, *rows, *tiling)
+    form, tiling = plan.form, plan.tiling(1, samples, False)
+    return Serial(
+        code=plan.kernel.address,
+        fits_stack=isinstance(plan, DirectPlan),
+        tables=form.tables,
+        size=form.size,
+        gap=form.gap,
+        rank=form.rank,
+        skip=form.skip,
+        previous=form.stencil.previous,
+        current=form.stencil.current,
+        following=form.stencil.following,
+        column_count=form.columns.number,
+        column_length=form.columns.length,
+        column_offset=form.columns.rows.offset,
+        column_stride=form.columns.rows.stride,
+        width=tiling.width,
+        in_stride=tiling.in_stride,
+        out_stride=tiling.out_stride,
+    )
 
 
 _call_kernel = caller_for(tuple(map(numba_type, (Job, Form, Tiling, Work, Integers, Work))))

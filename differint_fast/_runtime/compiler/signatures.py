@@ -89,7 +89,8 @@ def require_fit(value: Any, kind: Any, name: str) -> None:
         for item, item_kind in zip(value, kind, strict=True):
             require_fit(item, item_kind, name)
     elif isinstance(kind, types.Array) and not (
-        (value.dtype.name, value.ndim) == (kind.dtype.name, kind.ndim)
+        isinstance(value, np.ndarray)
+        and (value.dtype, value.ndim) == (np.dtype(kind.dtype.name), kind.ndim)
         and (kind.layout == "A" or value.flags.c_contiguous)
         and (value.flags.writeable or not kind.mutable)
     ):

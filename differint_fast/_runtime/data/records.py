@@ -5,10 +5,10 @@ set the numbers, write to the arrays, and call the record's Python methods throu
 """
 
 import ctypes
+from collections.abc import Callable
 from functools import cache
 from typing import Annotated, Any, ClassVar, TypeVar, get_origin, get_type_hints
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
@@ -47,24 +47,32 @@ class _Object(ctypes.Structure):
     )
 
 
-_initialise = ctypes.Structure.__init__
+_Setter = Callable[[Any, Any], None]
+_set_unchecked = ctypes.Structure.__setattr__
 
 
 class Record(ctypes.Structure):
-    """Numbers start at zero. Arrays must be given, contiguous, and of their annotated type."""
+    """Numbers start at zero. Arrays and inner records must be given; an inner one may be None.
+
+    Compiled code trusts a record, so every assignment is checked against the field's annotation.
+    """
 
     compiled_fields: ClassVar[dict[str, Any]]
     array_fields: ClassVar[list[str]]
     nested: ClassVar[dict[str, str]]  # the field that holds each inner record's address
+    required: ClassVar[frozenset[str]]
+    setters: ClassVar[dict[str, _Setter]]
 
-    def __init__(self, *in_order: Any, **fields: Any) -> None:
-        _initialise(self, id(self), *in_order, **fields)
-        for name, address in self.nested.items():
-            if fields[name] is not None:
-                setattr(self, address, ctypes.addressof(fields[name]))
-        if numba.config.BOUNDSCHECK:
-            for name, kind in self.compiled_fields.items():
-                require_fit(getattr(self, name), kind, f"{type(self).__name__}.{name}")
+    def __init__(self, **fields: Any) -> None:
+        _set_unchecked(self, "object_address", id(self))
+        setters = self.setters
+        for name, value in fields.items():
+            setters[name](self, value)
+        if not self.required <= fields.keys():
+            raise TypeError(f"{type(self).__name__} needs {sorted(self.required - fields.keys())}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self.setters[name](self, value)
 
     @property
     def address(self) -> int:
@@ -75,6 +83,46 @@ class Record(ctypes.Structure):
         return _record_type(cls)
 
 
+class _Setters(dict[str, _Setter]):
+    def __missing__(self, name: str) -> _Setter:
+        raise AttributeError(f"the record has no field {name!r}; its fields are {list(self)}")
+
+
+def _array_setter(store: _Setter, kind: Any, label: str) -> _Setter:
+    dtype, ndim = np.dtype(kind.dtype.name), kind.ndim
+
+    def set_array(owner: Record, array: Any) -> None:
+        # A small solve sets a hundred arrays, and the full check takes three times as long as this.
+        is_usual = type(array) is np.ndarray and array.dtype is dtype and array.ndim == ndim
+        if not (is_usual and (array.flags.carray if kind.mutable else array.flags.c_contiguous)):
+            require_fit(array, kind, label)
+        store(owner, array)
+
+    return set_array
+
+
+def _record_setter(store_address: _Setter, name: str, kind: type[Record], label: str) -> _Setter:
+    def set_record(owner: Record, inner: Any) -> None:
+        if inner is not None and type(inner) is not kind:
+            raise TypeError(f"{label} needs a {kind.__name__}, got {inner!r}")
+        store_address(owner, None if inner is None else ctypes.addressof(inner))
+        vars(owner)[name] = inner
+
+    return set_record
+
+
+def _setter_for(cls: type[Record], name: str, hint: Any) -> _Setter:
+    label = f"{cls.__name__}.{name}"
+    if name not in cls.compiled_fields:
+        return lambda owner, value: _set_unchecked(owner, name, value)
+    store = getattr(cls, cls.nested.get(name, name)).__set__
+    if name in cls.nested:
+        return _record_setter(store, name, hint, label)
+    if name in cls.array_fields:
+        return _array_setter(store, cls.compiled_fields[name], label)
+    return store  # ctypes checks a number
+
+
 _Class = TypeVar("_Class", bound=type[Record])
 
 
@@ -82,7 +130,9 @@ def record(cls: _Class) -> _Class:
     """Lay out a record's numbers, arrays and records. Other fields are for Python alone."""
     layout: list[tuple[str, Any]] = [("object_address", ctypes.c_void_p)]
     cls.compiled_fields, cls.array_fields, cls.nested = {}, [], {}
-    for name, hint in get_type_hints(cls, include_extras=True).items():
+    hints = get_type_hints(cls, include_extras=True)
+    hints = {name: hint for name, hint in hints.items() if get_origin(hint) is not ClassVar}
+    for name, hint in hints.items():
         if hint in _NUMBERS:
             layout.append((name, _NUMBERS[hint]))
         elif get_origin(hint) is Annotated:
@@ -95,6 +145,8 @@ def record(cls: _Class) -> _Class:
             continue
         cls.compiled_fields[name] = numba_type(hint)
     cls._fields_ = layout
+    cls.required = frozenset([*cls.array_fields, *cls.nested])
+    cls.setters = _Setters({name: _setter_for(cls, name, hint) for name, hint in hints.items()})
     return cls
 
 

@@ -83,7 +83,6 @@ class Memory(Record):
             new[:, : old.shape[1]] = old
             setattr(self, name, new)
         self.own_tables = exponentials_of(self.rule.stages, modes)
-        self.own_tables_address = self.own_tables.address
 
     def evaluate_in_threads(self, _: int) -> None:
         run_in_parts(partial(_evaluate_equations, self), self.level.size, _THREADED_FROM // 2)

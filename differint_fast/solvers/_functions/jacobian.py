@@ -168,7 +168,6 @@ class Jacobian(Record):
             marks = marks + self.learned_marks
         self.learned_marks = marks
         self.pattern = pattern_of(marks, is_complex=False)
-        self.pattern_address = self.pattern.address
         self.has_pattern = self.has_learned_pattern = True
         self.dense = np.zeros((0, 0, 0))
 
