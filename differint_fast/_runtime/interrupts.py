@@ -4,11 +4,13 @@ Python raises an interrupt between any two calls in the main thread. The handler
 signal may raise an exception in the same way.
 """
 
+import ctypes
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from types import FrameType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 _Result = TypeVar("_Result")
 
@@ -16,6 +18,9 @@ _Result = TypeVar("_Result")
 POLL_SECONDS = 0.05
 # A step that fails this often is failing by itself, as at the recursion limit, and must not hang.
 _MOST_TRIES = 100_000
+_SIGNALS = signal.valid_signals()
+_ACTION_BYTES = 512  # more than `struct sigaction` takes on any system
+_sigaction = None if sys.platform == "win32" else ctypes.CDLL(None).sigaction
 
 
 def run_or_recover(action: Callable[[], _Result], recover: Callable[[], None]) -> _Result:
@@ -47,6 +52,25 @@ def _complete(step: Callable[[], None]) -> None:
         raise interrupt
 
 
+class _Handler:
+    """A signal's Python handler, and the system's action for the signal.
+
+    `signal.signal` resets that action, which a library such as Polars may have set.
+    """
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+        self.function: Any = signal.getsignal(number)
+        self._action = ctypes.create_string_buffer(_ACTION_BYTES)
+        if _sigaction is not None:
+            _sigaction(number, None, self._action)
+
+    def install(self, function: Callable[[int, FrameType | None], None]) -> None:
+        signal.signal(self.number, function)
+        if _sigaction is not None:
+            _sigaction(self.number, self._action, None)
+
+
 def run_uninterrupted(work: Callable[[], _Result]) -> _Result:
     """Return `work()`, and hold every signal's Python handler back until the work has ended.
 
@@ -54,17 +78,17 @@ def run_uninterrupted(work: Callable[[], _Result]) -> _Result:
     """
     if threading.current_thread() is not threading.main_thread():
         return work()  # Handlers run in the main thread only.
-    handlers = {number: signal.getsignal(number) for number in signal.valid_signals()}
-    held = {number: handler for number, handler in handlers.items() if callable(handler)}
+    handlers: dict[int, _Handler]
+    handlers = {n: _Handler(n) for n in _SIGNALS if callable(signal.getsignal(n))}
     arrived: dict[int, FrameType | None] = {}
 
     def release() -> None:
-        for number, handler in held.items():
-            signal.signal(number, handler)
+        for handler in handlers.values():
+            handler.install(handler.function)
 
     def hold_and_work() -> _Result:
-        for number in held:
-            signal.signal(number, arrived.__setitem__)
+        for handler in handlers.values():
+            handler.install(arrived.__setitem__)
         result = work()
         release()
         return result
@@ -73,4 +97,4 @@ def run_uninterrupted(work: Callable[[], _Result]) -> _Result:
         return run_or_recover(hold_and_work, release)
     finally:
         for number, frame in arrived.items():
-            held[number](number, frame)
+            handlers[number].function(number, frame)

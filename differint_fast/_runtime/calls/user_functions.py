@@ -57,7 +57,9 @@ def native(function: Any, call: Call, args_type: Any) -> Native:
     known = _known_addresses.get(code_version(owner)) if owner else None
     addresses = known.get((call, args_type)) if known else None
     if addresses is None:
-        return run_compiler(lambda: _find_and_remember(function, call, args_type))
+        return run_compiler(
+            partial(_find_and_remember, function, call, args_type), has_users_code=True
+        )
     return Native(*addresses, owner)
 
 

@@ -7,9 +7,8 @@ processes. Here each kernel is one file, named for all that its code depends on,
 import hashlib
 import os
 import sys
-import tempfile
 import uuid
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType
@@ -19,8 +18,10 @@ import llvmlite
 import numba
 import numpy as np
 
+from ..once import once
 from .internals import compilation_target, compile_through, cpu_features, current_settings
 from .locking import run_compiler
+from .notice import counted_as_waiting
 from .sources import source_digest
 
 # Any other setting of Numba may change the code.
@@ -64,9 +65,12 @@ class CacheFolders(NamedTuple):
 
 
 def _is_writable(folder: Path) -> bool:
+    # Not `tempfile`, which on Windows takes a refusal for a name in use and tries almost for ever.
+    probe = folder / uuid.uuid4().hex
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        probe.open("xb").close()
+        probe.unlink()
     except OSError:
         return False
     return True
@@ -98,7 +102,8 @@ class _SealedFile:
     def _seal(self, content: bytes) -> bytes:
         return hashlib.sha256(self.name.encode() + content).digest()
 
-    def read(self) -> bytes | None:
+    @once
+    def content(self) -> bytes | None:
         for folder in cache_folders().readable:
             with suppress(OSError):
                 stored = (folder / self.name).read_bytes()
@@ -142,6 +147,8 @@ def compile_function(
         renamed = FunctionType(function.__code__, function.__globals__, function.__name__)
         renamed.__qualname__ = f"{function.__name__}_{key[:20]}"
         file = _SealedFile(f"{renamed.__qualname__}.nbc") if store else None
-        return compile_through(file, numba.njit(**options)(renamed), signature)
+        is_missing = file is not None and file.content is None
+        with counted_as_waiting() if is_missing else nullcontext():
+            return compile_through(file, numba.njit(**options)(renamed), signature)
 
     return run_compiler(compile_or_load)

@@ -143,7 +143,8 @@ def emit_is_shared(builder: Any, block: Any) -> Any:
 class CacheEntry(Protocol):
     """The place on disk of one compiled function."""
 
-    def read(self) -> bytes | None: ...
+    @property
+    def content(self) -> bytes | None: ...
 
     def write(self, content: bytes) -> None: ...
 
@@ -155,7 +156,7 @@ class _EntryCache(NullCache):
         self.entry = entry
 
     def load_overload(self, _: Any, context: Any) -> Any:
-        content = self.entry.read()
+        content = self.entry.content
         if content is None:
             return None
         # Numba would also import all that it can compile, which is half of a short script's time.

@@ -4,16 +4,15 @@
 """
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
 from numba import types
-from numba.extending import lower_builtin, type_callable
+from numba.extending import is_jitted, lower_builtin, type_callable
 
 from ..calls.by_address import emit_call
 from ..calls.slots import emit_code_address, new_slot
-from ..once import once
 from .cache import compile_function
 from .internals import code_address, entry_point
 from .locking import run_compiler
@@ -44,6 +43,8 @@ class Variant:
         self._precision = precision
         self._options = options
         self._dispatcher: Any = None
+        self._address = 0
+        self._has_callees = False
         name = f"{function.__module__}.{function.__name__}.{precision.items}.{precision.sums}"
         self.slot = new_slot(name, lambda: self.address)
 
@@ -60,12 +61,27 @@ class Variant:
     def _compile_once(self) -> None:
         if self._dispatcher is None:  # another thread may have come first
             signature = result_type(self.function)(*self.arguments)
-            self._dispatcher = compile_function(self.function, signature, self._options)
+            dispatcher = compile_function(self.function, signature, self._options)
+            self._address = code_address(dispatcher, self.arguments)
+            self._dispatcher = dispatcher
 
-    @once
+    def compile_with_callees(self) -> None:
+        """Compile this variant, and every kernel and routine that the variant may call.
+
+        A callee is otherwise compiled at its first call, where Ctrl-C can end the caller halfway.
+        A kernel that changes a lasting state, such as a stream's, must not stop there.
+        """
+        if not self._has_callees:
+            for callee in _callees(self.function):
+                callee.at(self._precision).compile_with_callees()
+            self.compile()
+            self._has_callees = True
+
+    @property
     def address(self) -> int:
         """The address of the compiled code in this process."""
-        return code_address(self.compile(), self.arguments)
+        self.compile()
+        return self._address
 
     def run(self, *arguments: Any) -> Any:
         """Call the compiled code, which then replaces this method.
@@ -115,6 +131,15 @@ class Kernel(Variant):
             by_signature.setdefault(variant.arguments, variant)
         return list(by_signature.values())
 
+    def at(self, precision: Precision) -> Variant:
+        """Return the variant that a compiled caller of this precision would call."""
+        arguments = self[precision].arguments
+        return next(each for each in self.variants() if each.arguments == arguments)
+
+    def compile_all(self) -> None:
+        for variant in self.variants():
+            variant.compile()
+
     def _typer(self, context: Any) -> Callable[..., Any]:
         parameters = inspect.signature(self.function)
 
@@ -132,6 +157,16 @@ class Kernel(Variant):
         (variant,) = (each for each in self.variants() if each.arguments == signature.args)
         address = emit_code_address(context, builder, variant.slot)
         return emit_call(context, builder, address, signature.return_type, signature.args, values)
+
+
+def _callees(function: Any) -> Iterator[Kernel]:
+    """Yield the kernels and routines that a function names, also inside its inline functions."""
+    for name in function.__code__.co_names:
+        named = function.__globals__.get(name)
+        if isinstance(named, Kernel):
+            yield named
+        elif is_jitted(named):
+            yield from _callees(named.py_func)
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
