@@ -3,8 +3,8 @@
 from __future__ import annotations  # so that help() shows short names of types
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,16 @@ from ._engine.scaling import split_scale
 from ._engine.slabs import SLAB
 from ._inputs.arrays import output_array, real_array
 from ._inputs.scalars import integer, one_of, positive_number, real_number
+from ._inputs.settings import Setting
 from ._kernels.convolution import Job, Scale, Span
 from ._kernels.soe import stream as soe_stream
 from ._kernels.soe.grid import Grid, advance, grid_bytes, new_grid, strips_for
-from ._kernels.soe.strips import fold_strip
 from ._kernels.soe.sweep import SoePlan
 from ._kernels.soe.tables import BLOCK, GAP
 from ._runtime.compiler.signatures import Array, Floats
 from ._runtime.data.allocation import aligned_zeros, require_memory
 from ._runtime.data.records import handle_of, record_of
+from ._runtime.interrupts import run_or_recover
 from ._schemes.base import Scheme
 from ._schemes.caputo import CausalCaputo
 from ._schemes.grunwald_letnikov import GrunwaldLetnikov
@@ -78,6 +79,12 @@ class Stream:
     (1.875, 1.875, 3)
     """
 
+    alpha = Setting("The order.")
+    dx = Setting("The spacing of the samples.")
+    scheme = Setting("The name of the scheme.")
+    shape = Setting("The shape of one sample.")
+    max_steps = Setting("The most samples that the stream can take.")
+
     def __init__(
         self,
         alpha: float,
@@ -102,8 +109,8 @@ class Stream:
         size = math.prod(self._shape)
         stride = soe_stream.row_size(plan.modes)
         is_grid = size >= _GRID_FROM
-        needed = grid_bytes([plan], strips_for(size)) if is_grid else 8 * size * stride
-        require_memory(needed, "a Stream of shape {}", self._shape)
+        needed = grid_bytes([plan], strips_for(size), limit) if is_grid else 8 * size * stride
+        require_memory(needed, "a Stream of shape {} with max_steps={}", self._shape, limit)
         self._tables = plan.tables
         self._buffer = aligned_zeros(HEADER if is_grid else HEADER + size * stride)
         header = self._buffer
@@ -115,10 +122,10 @@ class Stream:
         self._handle = _NO_GRID  # the grid, as compiled code holds it
         if is_grid:
             scale = Scale(header[BEFORE], header[AFTER])
-            self._grid = new_grid([plan], [strips_for(size)], size, scale, header[COUNT:][:1])
+            counter = header[COUNT:][:1]
+            self._grid = new_grid([plan], [strips_for(size)], size, scale, counter, limit)
             self._handle = handle_of(self._grid)
-        # Compile now, and not as a pause at the end of the first block.
-        (fold_strip if is_grid else soe_stream.fold).compile()
+        (advance if is_grid else soe_stream.fold).compile_with_callees()
 
     @property
     def _numba_type_(self) -> Any:
@@ -152,6 +159,16 @@ class Stream:
     @property
     def _rows(self) -> Floats:
         return self._buffer[HEADER:].reshape(-1, int(self._buffer[steps.STRIDE]))
+
+    @property
+    def _arrays(self) -> list[Floats]:
+        """The arrays that hold all that a step changes."""
+        grid = self._grid
+        return [self._buffer] if grid is None else [self._buffer, grid.memory, grid.upcoming]
+
+    @property
+    def _nbytes(self) -> int:
+        return sum(array.nbytes for array in self._arrays)
 
     @property
     def count(self) -> int:
@@ -232,40 +249,46 @@ class Stream:
                 f"{self._shape}; got shape {values.shape}"
             )
         self._require_room(len(values))
-        series = values.reshape(len(values), math.prod(self._shape))
-        outputs = np.empty(series.shape)
-        # The array kernel takes whole blocks, and reads the gap before them from `series`.
+        size = math.prod(self._shape)
+        # The array kernel takes whole blocks, and reads the gap before them from the samples.
         lead = SoePlan.history + -(self.count + SoePlan.history) % BLOCK
-        end = len(series) - (len(series) - lead) % BLOCK
-        if (end - lead) * series.shape[1] < _BULK_FROM:
+        end = len(values) - (len(values) - lead) % BLOCK
+        is_bulk = (end - lead) * size >= _BULK_FROM
+        copies = 1 if values.ndim <= 2 or values.flags.c_contiguous else 2  # `reshape` may copy
+        needed = copies * values.nbytes
+        if is_bulk:
+            needed += (2 if self.count else 1) * self._nbytes  # `_all_or_nothing` copies the state
+        require_memory(needed, "extending a Stream by samples of shape {}", values.shape)
+        series = values.reshape(len(values), size)
+        outputs = np.empty(series.shape)
+        if is_bulk:
+            self._all_or_nothing(partial(self._push_bulk, series, outputs, lead, end))
+        else:
             self._push_each(series, outputs, len(series))
-            return outputs.reshape(values.shape)
-        with self._all_or_nothing():
-            if self._grid is None:
-                self._push_each(series[:lead], outputs[:lead], lead)
-                self._push_blocks(series[:end], outputs[:end], lead)
-                self._push_each(series[end:], outputs[end:], len(series) - end)
-            else:
-                length = math.ceil(_ROUND_VALUES / (BLOCK * self._grid.size)) * BLOCK
-                for first in range(0, len(series), length):
-                    part = slice(first, first + length)
-                    self._push_each(series[part], outputs[part], len(series[part]))
         return outputs.reshape(values.shape)
 
-    @contextmanager
-    def _all_or_nothing(self) -> Iterator[None]:
-        """Undo a call that Ctrl-C ends. The caller gets no outputs, so no samples are taken."""
-        arrays = [self._buffer]
-        if self._grid is not None:
-            arrays += [self._grid.memory, self._grid.upcoming]
+    def _all_or_nothing(self, change: Callable[[], None]) -> None:
+        """Undo a change that Ctrl-C ends. The caller gets no outputs, so no samples are taken."""
+        arrays = self._arrays
         # The history of a new stream is all zeros, and needs no copy.
         before = [array.copy() if self.count or array is self._buffer else 0 for array in arrays]
-        try:
-            yield
-        except BaseException:
+
+        def restore() -> None:
             for array, old in zip(arrays, before, strict=True):
                 array[:] = old
-            raise
+
+        run_or_recover(change, restore)
+
+    def _push_bulk(self, series: Floats, outputs: Floats, lead: int, end: int) -> None:
+        if self._grid is None:
+            self._push_each(series[:lead], outputs[:lead], lead)
+            self._push_blocks(series[:end], outputs[:end], lead)
+            self._push_each(series[end:], outputs[end:], len(series) - end)
+        else:
+            length = math.ceil(_ROUND_VALUES / (BLOCK * self._grid.size)) * BLOCK
+            for first in range(0, len(series), length):
+                part = slice(first, first + length)
+                self._push_each(series[part], outputs[part], len(series[part]))
 
     def _require_room(self, more: int) -> None:
         if not steps.has_room.py_func(self._buffer, more):
@@ -313,7 +336,13 @@ class Stream:
         soe_stream.fold(self._buffer, places, len(rows), self._tables, mode_count, boundary, block)
         self._buffer[COUNT] = origin + len(series)
 
+    def _require_memory_for_checkpoint(self) -> None:
+        rows = 8 * int(self._buffer[steps.SIZE] * self._buffer[steps.STRIDE])
+        needed = self._nbytes + checkpoint.COPIES * rows
+        require_memory(needed, "a copy or a pickle of a Stream of shape {}", self._shape)
+
     def __getstate__(self) -> dict[str, Any]:
+        self._require_memory_for_checkpoint()
         progress = {"count": self.count, "sample_scale": float(self._buffer[BEFORE])}
         if self._grid is None:
             rows = self._rows
@@ -323,10 +352,9 @@ class Stream:
         return {"version": checkpoint.VERSION, **self._settings, **progress, **arrays}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        checkpoint.require_known_version(saved)
-        Stream.__init__(
-            self, **{name: saved[name] for name in ("alpha", "dx", "scheme", "shape", "max_steps")}
-        )
+        checkpoint.require_readable(saved)
+        Stream.__init__(self, **{name: saved[name] for name in checkpoint.SETTINGS})
+        self._require_memory_for_checkpoint()
         buffer, grid = self._buffer, self._grid
         rows = self._rows if grid is None else np.zeros((grid.size, int(buffer[steps.STRIDE])))
         checkpoint.load_rows(saved, rows, self._rates)

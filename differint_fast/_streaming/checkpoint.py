@@ -11,6 +11,7 @@ for each component, in C order. Samples are stored times `sample_scale`, a power
     pending        what the samples so far give to the 64 outputs of the current block
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,9 @@ from .._kernels.soe.stream import FIRST_SAMPLE, NODES, PENDING, SAMPLES, STATE
 from .._runtime.compiler.signatures import Floats
 
 VERSION = 1
+SETTINGS = "alpha", "dx", "scheme", "shape", "max_steps"
+COPIES = 3  # of the rows at once, in saving or loading: as an array, as bytes, and in the pickle
+_PROGRESS = "count", "sample_scale", "rates"
 # Another machine's `exp` may differ in the last bit; any other change of rates needs a migration.
 RATE_TOLERANCE = 1e-13
 
@@ -33,12 +37,25 @@ def _fields(modes: int) -> dict[str, slice]:
     }
 
 
-def require_known_version(saved: dict[str, Any]) -> None:
+def _damaged(cause: str) -> ValueError:
+    return ValueError(f"this Stream checkpoint is damaged: {cause}")
+
+
+def require_readable(saved: dict[str, Any]) -> None:
+    """Refuse a checkpoint of another version, or one whose numbers would mislead compiled code."""
     if saved.get("version") != VERSION:
         raise ValueError(
             f"this Stream checkpoint has format version {saved.get('version')!r}, and this release "
             f"reads version {VERSION}; upgrade differint-fast"
         )
+    missing = [name for name in (*SETTINGS, *_PROGRESS, *_fields(0)) if name not in saved]
+    if missing:
+        raise _damaged(f"it lacks {', '.join(missing)}")
+    count, limit, scale = saved["count"], saved["max_steps"], saved["sample_scale"]
+    if not (isinstance(count, int) and isinstance(limit, int) and 0 <= count <= limit):
+        raise _damaged(f"its count, {count!r}, is not between 0 and its max_steps, {limit!r}")
+    if not (isinstance(scale, float) and math.frexp(scale)[0] == math.frexp(1)[0]):
+        raise _damaged(f"its sample_scale, {scale!r}, is not a power of two")
 
 
 def save_rows(rows: Floats, rates: Floats) -> dict[str, bytes]:
@@ -48,12 +65,14 @@ def save_rows(rows: Floats, rates: Floats) -> dict[str, bytes]:
     }
 
 
+def _load(saved: dict[str, Any], name: str, shape: tuple[int, ...]) -> Floats:
+    if not isinstance(saved[name], bytes) or len(saved[name]) != 8 * math.prod(shape):
+        raise _damaged(f"the size of its {name} does not match its shape and max_steps")
+    return np.frombuffer(saved[name], "<f8").reshape(shape)
+
+
 def load_rows(saved: dict[str, Any], rows: Floats, rates: Floats) -> None:
-    saved_rates = np.frombuffer(saved["rates"], "<f8")
-    has_same_size = saved_rates.shape == rates.shape
-    if not (has_same_size and np.allclose(saved_rates, rates, rtol=RATE_TOLERANCE, atol=0)):
-        raise ValueError(
-            "this Stream checkpoint is damaged: its decay rates do not match its max_steps"
-        )
+    if not np.allclose(_load(saved, "rates", rates.shape), rates, rtol=RATE_TOLERANCE, atol=0):
+        raise _damaged("its decay rates do not match its max_steps")
     for name, part in _fields(rates.size).items():
-        rows[:, part] = np.frombuffer(saved[name], "<f8").reshape(rows[:, part].shape)
+        rows[:, part] = _load(saved, name, rows[:, part].shape)

@@ -35,6 +35,7 @@ _GROUP_WORK = 600
 _BLOCK_WORK = 5000
 _TICKETS_PER_THREAD = 16  # enough for a late helper to take a fair share
 _STEPS_AHEAD = 8  # a strip's rows in the user's arrays lie far apart, so they are prefetched
+_MANY_STEPS = 2 * BLOCK  # enough to touch all of a grid's memory
 _PAGE_PADDING = 72  # doubles; an odd number of cache lines spreads the pages over the cache's sets
 
 
@@ -77,9 +78,18 @@ def _state_rows(plans: Sequence[SoePlan]) -> int:
     return max(plan.modes + slow_modes.py_func(plan.modes) for plan in plans)
 
 
-def grid_bytes(plans: Sequence[SoePlan], strips: int) -> int:
-    """Return the memory that a grid takes once it has touched all of it."""
-    return 8 * strips * WIDTH * (RING + GROUP + 2 * RANK + 2 + _state_rows(plans))
+def _ring_rows(steps: int) -> int:
+    return min(RING, math.ceil(steps / GROUP) * GROUP)
+
+
+def grid_bytes(plans: Sequence[SoePlan], strips: int, steps: int = _MANY_STEPS) -> int:
+    """Return the memory that a grid touches in this many steps."""
+    rows = _ring_rows(steps) + GROUP + 2  # with the first samples and the upcoming outputs
+    if steps >= BLOCK:
+        rows += 2 * RANK
+    if steps >= 2 * BLOCK:
+        rows += _state_rows(plans)
+    return 8 * strips * WIDTH * rows
 
 
 def strips_for(size: int) -> int:
@@ -87,15 +97,20 @@ def strips_for(size: int) -> int:
 
 
 def new_grid(
-    plans: Sequence[SoePlan], strips_of: Sequence[int], size: int, scale: Scale, counter: Floats
+    plans: Sequence[SoePlan],
+    strips_of: Sequence[int],
+    size: int,
+    scale: Scale,
+    counter: Floats,
+    steps: int = _MANY_STEPS,
 ) -> Grid:
-    """Return an empty grid, in which each plan serves its number of strips, in order."""
+    """Return an empty grid for up to `steps` samples. Each plan serves its strips, in order."""
     strips = sum(strips_of)
     series = strips * WIDTH
     page_stride = strips * PAGE + _PAGE_PADDING
     rows = np.arange(2 * RING) % RING
     state_rows = _state_rows(plans)
-    pending = RING // GROUP * page_stride
+    pending = _ring_rows(steps) // GROUP * page_stride
     first_samples = pending + page_stride
     fields = first_samples + series
     first_nodes = fields + RANK * series
@@ -109,7 +124,7 @@ def new_grid(
         after=scale.after,
         boundary=plans[0].column_count,
         upcoming=aligned_zeros(series),
-        memory=aligned_zeros(states + state_rows * series),
+        memory=aligned_zeros(states + state_rows * series if steps >= BLOCK else fields),
         ring=rows // GROUP * page_stride + rows % GROUP * WIDTH,
         tables=np.concatenate([plan.tables for plan in plans], out=aligned_empty(sum(sizes))),
         table_starts=np.repeat(np.cumsum([0, *sizes[:-1]]), strips_of),
