@@ -116,6 +116,22 @@ def test_a_warm_start(measure, tmp_path, case):
     measure("release limit", extra_time, case=name, unit="s", most=0.3)
 
 
+def test_compiling_ahead_on_all_cores(measure):
+    def seconds(**variables):
+        command, began = [sys.executable, "-m", "differint_fast", "--compile"], time.perf_counter()
+        with tempfile.TemporaryDirectory() as empty:
+            subprocess.check_output(
+                command, env=os.environ | variables | {"NUMBA_CACHE_DIR": empty}
+            )
+        return time.perf_counter() - began
+
+    def speed_up():
+        return {"value": seconds(NUMBA_NUM_THREADS="1") / seconds(NUMBA_NUM_THREADS="2")}
+
+    case = "speed of `--compile` on two cores, over that on one"
+    measure("limit", speed_up, case=case, unit="×", least=1.6)
+
+
 @pytest.mark.parametrize("case", FIRST_CALLS)
 def test_cost_of_a_first_call(measure, tmp_path, case):
     script = tmp_path / "first.py"
