@@ -69,10 +69,15 @@ def test_signatures(name):
 def test_the_members_of_streams_and_results():
     stream, result = df.Stream(0.5), df.solve_fde(lambda t, y: y, (0, 1), 1, 1, dt=1)
     assert [name for name in dir(stream) if name[0] != "_"] == [
+        "alpha",
         "count",
+        "dx",
         "extend",
+        "max_steps",
         "memory",
         "push",
+        "scheme",
+        "shape",
         "weight",
     ]
     assert [plain_signature(m) for m in (stream.push, stream.extend, stream.memory)] == [
