@@ -50,6 +50,14 @@ def has_modes(alpha: float) -> bool:
     return -2 < alpha < 2
 
 
+def require_modes(alpha: float) -> None:
+    """Refuse an order that the sum of exponentials does not serve."""
+    if not has_modes(alpha):
+        raise ValueError(
+            f"method='soe' needs -2 < alpha < 2, got alpha={alpha}; use 'auto', 'direct' or 'fft'"
+        )
+
+
 def weight_count(scheme: Scheme, samples: int, window: int | None) -> int:
     """Return how many weights a series of this length meets."""
     return min(samples, scheme.reach or samples, window or samples)
@@ -71,11 +79,7 @@ def resolve(method: str, alpha: float, weights: int, samples: int, batch: int = 
             return "fft"
         return rival
     if method == "soe":
-        if not has_modes(alpha):
-            raise ValueError(
-                f"method='soe' needs -2 < alpha < 2, got alpha={alpha}; use 'auto', "
-                "'direct' or 'fft'"
-            )
+        require_modes(alpha)
         has_no_distant_past = weights <= MAX_COLUMNS or weights < min(samples, SHORTEST_WINDOW)
         if has_no_distant_past:
             return "direct"

@@ -114,9 +114,12 @@ class Uniform(Operation):
     method: str
     workers: int | None
 
+    def __post_init__(self) -> None:
+        if self.method == "soe":  # the only method that refuses some orders
+            dispatch.require_modes(self.scheme.alpha)
+
     def check(self, samples: int) -> None:
         self.scheme.check_length(samples)
-        dispatch.resolve(self.method, self.scheme.alpha, samples, samples)
         step_factor(self.scheme.alpha, self.dx)
 
     def run_packed(self, rows: Floats, counts: Array, block: Array) -> Floats:

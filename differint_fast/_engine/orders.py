@@ -36,6 +36,7 @@ class ManyOrders(Operation):
 
     def __post_init__(self) -> None:
         self.workers = self.each[0].workers if self.each else None
+        self.can_omit = all(each.can_omit for each in self.each)
 
     def layout(self, shape: tuple[int, ...], axis: Any) -> tuple[tuple[int, ...], int, int]:
         """Return the result's shape, and where time lies in the samples and in the result."""
@@ -122,9 +123,12 @@ class ManyOrders(Operation):
         if not (has_one_series_each and is_short and is_clean(source, FLOAT64)):
             return False
         has_serial_plans = all(
-            each.method == "auto" and (each.window or 0) <= LONGEST_WINDOW for each in uniform
+            each.method == "auto"
+            and (each.window or 0) <= LONGEST_WINDOW
+            and dispatch.has_modes(each.scheme.alpha)
+            for each in uniform
         )
-        if not (has_serial_plans and abs(self.orders).max(initial=0) < 2):
+        if not has_serial_plans:
             return False
         fits_cache = len(uniform) <= MOST_ENTRIES
         building = threading.Lock()  # two threads that both need the GIL only slow each other

@@ -3,12 +3,13 @@
 import math
 import numbers
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inputs.arrays import as_clean, numeric_array
+from .._inputs.orders import DOUBLE_ROUNDING, prefer_whole, rounding_of
 from .._inputs.remedies import remedy_for
 from .._inputs.scalars import Default, integer, real_number, shown
 from .._inputs.units import pure_number
@@ -18,6 +19,7 @@ from ._errors import ArgumentError, checked
 from ._sampling import sample
 
 Function = Callable[[Any], Any] | ArrayLike
+_Built = TypeVar("_Built")
 
 DEFAULT_POINTS = Default(100)  # samples bring their own count
 
@@ -32,6 +34,12 @@ def number(name: str, value: Any) -> float:
     if type(value) in (float, int) and -1e308 < value < 1e308:
         return float(value)
     return checked(real_number, name, unwrapped(value))
+
+
+def with_order(build: Callable[[float], _Built], alpha: Any) -> _Built:
+    """Return `build` of the order, which is taken as whole if only rounding makes it differ."""
+    rounding = DOUBLE_ROUNDING if type(alpha) is float else rounding_of(alpha)
+    return prefer_whole(build, number("alpha", alpha), rounding)
 
 
 def whole(name: str, value: Any, least: int | None = None) -> int:

@@ -11,13 +11,16 @@ from .._kernels.modes import reciprocal_gamma
 from .._runtime.compiler.signatures import Array
 from .._schemes.caputo import Caputo
 from .._schemes.rectangle import Rectangle
-from ._arguments import DEFAULT_POINTS, Function, number
+from ._arguments import DEFAULT_POINTS, Function, with_order
 from ._errors import ArgumentError
 from ._grid import at_last_point, grid_of
 
 
 def _order(alpha: Any, low: int, high: int) -> float:
-    order = number("alpha", alpha)
+    return with_order(partial(_inside, low, high), alpha)
+
+
+def _inside(low: int, high: int, order: float) -> float:
     if low < order < high:
         return order
     if order <= 0:
@@ -26,7 +29,7 @@ def _order(alpha: Any, low: int, high: int) -> float:
         instead = "CaputoL2Cpoint takes any order between 0 and 2"
     else:
         instead = "GLpoint takes any order"
-    raise ArgumentError(f"alpha must be in ({low}, {high}) for this method, got {alpha}; {instead}")
+    raise ArgumentError(f"alpha must be in ({low}, {high}) for this method, got {order}; {instead}")
 
 
 def _interpolated(alpha: float, samples: Array, step: float) -> Any:

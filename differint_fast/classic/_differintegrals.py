@@ -9,17 +9,20 @@ from .._schemes.base import Scheme
 from .._schemes.grunwald_letnikov import GrunwaldLetnikov
 from .._schemes.improved_grunwald_letnikov import ImprovedGrunwaldLetnikov
 from .._schemes.riemann_liouville import RiemannLiouville
-from ._arguments import DEFAULT_POINTS, Function, number
+from ._arguments import DEFAULT_POINTS, Function, with_order
 from ._errors import ArgumentError, checked
 from ._grid import Grid, at_every_point, at_last_point, grid_of
 
 
 def scheme_of(kind: type[Scheme], alpha: Any) -> Scheme:
     """Return a scheme for an order that it accepts."""
-    order = number("alpha", alpha)
-    if kind is RiemannLiouville and order >= 2:  # A piecewise linear interpolant has no curvature.
-        raise ArgumentError(f"alpha must be below 2 for RL, got {alpha}; GL takes any order")
-    return checked(kind, order)
+
+    def build(order: float) -> Scheme:
+        if kind is RiemannLiouville and order >= 2:  # Straight lines have no curvature.
+            raise ArgumentError(f"alpha must be below 2 for RL, got {alpha}; GL takes any order")
+        return checked(kind, order)
+
+    return with_order(build, alpha)
 
 
 def _last(scheme: Scheme, grid: Grid, *arguments: Any) -> Any:

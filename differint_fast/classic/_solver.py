@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from .._inputs.remedies import warn
 from .._inputs.scalars import positive_number, shown
 from .._runtime.compiler.signatures import Array
 from ..solvers import solve_fde
-from ._arguments import domain, point_count, unwrapped
+from ._arguments import domain, point_count, with_order
 from ._errors import ArgumentError, checked
 
 
@@ -35,7 +36,7 @@ def PCsolver(
     >>> print(f"{PCsolver([1, 0], 1.5, lambda x, y: -y)[-1]:.4f}")
     0.3966
     """
-    order = checked(positive_number, "alpha", unwrapped(alpha))
+    order = with_order(partial(checked, positive_number, "alpha"), alpha)
     start, end = sorted(domain(domain_start, domain_end))
     count = point_count(num_points, 1 if start == end else 2)
     needed = math.ceil(order)

@@ -11,6 +11,7 @@ from .._engine import dispatch
 from .._engine.inverse import Inverse
 from .._engine.operations import Operation, Uniform
 from .._engine.uneven import Uneven
+from .._inputs.orders import prefer_whole, rounding_of
 from .._inputs.scalars import (
     AUTOMATIC_AXIS,
     integer,
@@ -26,6 +27,7 @@ from ._shared import (
     Method,
     NanPolicy,
     Precision,
+    Settings,
     Side,
     documented,
     is_right,
@@ -175,13 +177,15 @@ def improved_grunwald_letnikov(
     return run(build, alpha, y, axis, out, is_right(side), nan_policy, precision)
 
 
-def _interpolating(uniform: Uniform, x: ArrayLike | None, is_reversed: bool) -> Operation:
+def _interpolating(
+    scheme: Caputo | RiemannLiouville, options: Settings, x: ArrayLike | None, is_reversed: bool
+) -> Operation:
     """Return the operation of a scheme that has a degree, on the positions `x` if there are any."""
-    if x is not None:
-        return Uneven.like(uniform, x, is_reversed)
-    if uniform.scheme.alpha == 2 and uniform.method == "soe":  # Order 2 has no distant past.
-        uniform.method = "direct"
-    return uniform
+    dx, _, method, workers = options
+    if scheme.alpha == 2 and method == "soe":  # Order 2 has no distant past.
+        method = "direct"
+    uniform = Uniform(scheme, dx, None, method, workers)
+    return uniform if x is None else Uneven.like(uniform, x, is_reversed)
 
 
 @documented
@@ -237,7 +241,7 @@ def riemann_liouville(
 
     def build(order: float) -> Operation:
         orders.append(order)
-        return _interpolating(Uniform(RiemannLiouville(order, degree), *options), x, is_reversed)
+        return _interpolating(RiemannLiouville(order, degree), options, x, is_reversed)
 
     result = run(build, alpha, y, axis, out, is_reversed, nan_policy, precision)
     if degree is None and orders:
@@ -296,7 +300,7 @@ def caputo(
     degree = None if degree is None else integer("degree", degree)
 
     def build(order: float) -> Operation:
-        return _interpolating(Uniform(Caputo(order, degree), *options), x, is_reversed)
+        return _interpolating(Caputo(order, degree), options, x, is_reversed)
 
     return run(build, alpha, y, axis, out, is_reversed, nan_policy, precision)
 
@@ -326,7 +330,7 @@ def choose_method(
     >>> choose_method(100, 0.5), choose_method(10**6, 0.5), choose_method(10**6, 2.5)
     ('direct', 'soe', 'fft')
     """
-    scheme = GrunwaldLetnikov(real_number("alpha", alpha))
+    scheme = prefer_whole(GrunwaldLetnikov, real_number("alpha", alpha), rounding_of(alpha))
     samples = integer("n", n, 0)
     weights = dispatch.weight_count(scheme, samples, optional_count("window", window))
     kernel = dispatch.resolve("auto", scheme.alpha, weights, samples, integer("batch", batch, 0))

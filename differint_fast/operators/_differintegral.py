@@ -13,6 +13,7 @@ from .._engine.overlap import detached, overlaps
 from .._engine.prepared import Prepared, apply_serially, apply_to_columns, prepare
 from .._engine.views import real_parts
 from .._inputs.arrays import FLOAT64, as_clean, numeric_array, output_array
+from .._inputs.orders import prefer_whole, rounding_of
 from .._inputs.scalars import integer, one_of, optional_count, positive_number, real_number
 from .._runtime.compiler.signatures import Array
 from .._runtime.data.records import handle_of, record_of
@@ -95,12 +96,16 @@ class Differintegral:
         degree: int | None = None,
         window: int | None = None,
     ) -> None:
-        alpha = real_number("alpha", alpha)
+        given = real_number("alpha", alpha)
         n = integer("n", n, 1)
         dx = positive_number("dx", dx)
         degree = optional_count("degree", degree)
         window = optional_count("window", window)
-        kind = _scheme(one_of("scheme", scheme, tuple(_SCHEMES)), alpha, degree, window)
+        scheme = one_of("scheme", scheme, tuple(_SCHEMES))
+        kind = prefer_whole(
+            lambda order: _scheme(scheme, order, degree, window), given, rounding_of(alpha)
+        )
+        alpha = kind.alpha
         settings = {
             "alpha": alpha,
             "n": n,

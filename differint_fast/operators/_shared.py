@@ -9,6 +9,7 @@ from .._containers.orders import labelled_orders
 from .._engine.operations import Operation
 from .._engine.orders import ManyOrders
 from .._inputs.arrays import RaggedError, finite_array
+from .._inputs.orders import DOUBLE_ROUNDING, prefer_whole, rounding_of
 from .._inputs.scalars import (
     AUTOMATIC_AXIS,
     METHODS,
@@ -26,6 +27,7 @@ Method = Literal["auto", "direct", "fft", "soe"]
 NanPolicy = Literal["propagate", "omit", "raise"]
 Precision = Literal["double", "single"]
 Side = Literal["left", "right"]
+Settings = tuple[float, int | None, str, int | None]  # dx, window, method and workers
 PROPAGATE: Any = DefaultText("propagate")
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -70,9 +72,7 @@ def documented(function: _Function) -> _Function:
     return function
 
 
-def settings(
-    dx: Any, window: Any, method: Any, workers: Any
-) -> tuple[float, int | None, str, int | None]:
+def settings(dx: Any, window: Any, method: Any, workers: Any) -> Settings:
     return (
         positive_number("dx", dx),
         optional_count("window", window),
@@ -99,13 +99,14 @@ def run(
     """Apply the operation that `build` makes for the order, or for each of them."""
     if axis is AUTOMATIC_AXIS:
         axis = default_axis(data_name, y)
+    rounding = DOUBLE_ROUNDING if type(alpha) is float else rounding_of(alpha)
     if type(alpha) is float or isinstance(alpha, str | bytes) or not _has_axes(alpha):
-        operation = build(real_number("alpha", alpha))
+        operation = prefer_whole(build, real_number("alpha", alpha), rounding)
     else:
         y, alpha = labelled_orders(y, alpha, axis)
         orders = finite_array("alpha", alpha)
-        operation = ManyOrders(orders, [build(order) for order in orders.ravel().tolist()])
-        operation.can_omit = all(each.can_omit for each in operation.each)
+        each = [prefer_whole(build, order, rounding) for order in orders.ravel().tolist()]
+        operation = ManyOrders(orders, each)
     operation.is_reversed = is_reversed
     operation.data_name = data_name
     if type(precision) is not str or precision != "double":
