@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._engine import dispatch
-from .._engine.missing import ends_in_nan, has_missing, warn_of_missing
+from .._engine.missing import ends_finite
 from .._engine.operations import Uniform
 from .._engine.scaling import split_scale
 from .._engine.views import real_parts
 from .._inputs.arrays import as_clean, numeric_array
+from .._inputs.remedies import warn
 from .._kernels.convolution import Job, Plan, Scale, Span
 from .._kernels.soe import state as soe_state
 from .._kernels.soe.sweep import SoePlan
@@ -99,7 +100,9 @@ class Chunk:
             )
             for source, target, own in zip(sources, real_parts(result), states, strict=True):
                 plan.run(Job(source[None], target[None], span, scale), own, 1)
-        if operation.nan_policy is None and ends_in_nan(result, 1) and has_missing(rows):
-            warn_of_missing(operation.data_name)
+        if not ends_finite(result, 1):
+            # The rows of a chunk are not the user's series, so the warning names none.
+            for message in operation.warnings_about(rows.ravel(), 0):
+                warn(message)
         outputs = result[:, self.start - self.first :].reshape(*shape, self.stop - self.start)
         return np.moveaxis(outputs, -1, self.axis)

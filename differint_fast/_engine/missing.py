@@ -1,5 +1,6 @@
-"""Missing samples: finding them, naming them, and leaving them out."""
+"""Missing and infinite samples: finding them, naming them, and leaving the missing ones out."""
 
+import cmath
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -26,28 +27,55 @@ def has_missing(samples: Array) -> bool:
         return any(np.isnan(part.min()) for part in real_parts(np.asarray(samples)))
 
 
-def where_missing(name: str, samples: Array, axis: int, labels: Labels) -> str:
-    """Name the columns, or the first series, that have missing samples."""
-    if labels is not None and len(labels) == 1:
-        return f"column {labels[0]!r}"
+def is_surely_finite(samples: Array) -> bool:
+    """Say in one pass that no sample is missing or infinite. Huge samples may give False too."""
+    if np.ma.is_masked(samples):
+        return False
+    if samples.dtype.kind not in "fc":
+        return True
+    with np.errstate(all="ignore"):
+        return cmath.isfinite(np.asarray(samples).sum())
+
+
+def _series_with_gaps(samples: Array, axis: int) -> Array:
     with np.errstate(invalid="ignore"):
-        if labels is not None:
-            axis = 0
         parts = real_parts(np.asarray(samples))
         gaps = np.logical_or.reduce([np.isnan(part.min(axis)) for part in parts])
-        if np.ma.is_masked(samples):
-            gaps = gaps | np.ma.getmaskarray(samples).any(axis)
-    if labels is not None and np.size(gaps) == len(labels):
-        found = np.flatnonzero(gaps)
+    return gaps | np.ma.getmaskarray(samples).any(axis) if np.ma.is_masked(samples) else gaps
+
+
+def _series_with_infinities(samples: Array, axis: int) -> Array:
+    is_visible = ~np.ma.getmaskarray(samples) if np.ma.is_masked(samples) else True
+    extremes = [
+        extreme.reduce(part, axis, initial=0, where=is_visible)  # These skip a NaN.
+        for part in real_parts(np.asarray(samples))
+        for extreme in (np.fmin, np.fmax)
+    ]
+    return np.logical_or.reduce(np.isinf(extremes))
+
+
+def _where(
+    find: Callable[[Array, int], Array], name: str, samples: Array, axis: int, labels: Labels
+) -> str | None:
+    """Name the columns, or the first series, that `find` picks. Return None if it picks none."""
+    if labels is not None:
+        axis = 0
+    is_picked = find(samples, axis)
+    if not is_picked.any():
+        return None
+    if labels is not None and len(labels) == 1:
+        return f"column {labels[0]!r}"
+    if labels is not None and np.size(is_picked) == len(labels):
+        found = np.flatnonzero(is_picked)
         names = ", ".join(repr(labels[i]) for i in found[:_MOST_NAMED].tolist())
         if found.size > _MOST_NAMED:
             names += f" and {found.size - _MOST_NAMED} more"
         return f"columns {names}" if found.size > 1 else f"column {names}"
     if samples.ndim == 1:
         return name
-    index = [str(i) for i in np.argwhere(gaps)[0]]
+    index = [str(i) for i in np.argwhere(is_picked)[0]]
     index.insert(axis, ":")
-    others = int(np.count_nonzero(gaps)) - 1
+    others = int(np.count_nonzero(is_picked)) - 1
     first = f"{name}[{', '.join(index)}]"
     return f"{first} and {others} more series" if others > 0 else first
 
@@ -55,28 +83,41 @@ def where_missing(name: str, samples: Array, axis: int, labels: Labels) -> str:
 def refuse_missing(name: str, samples: Array, axis: int, labels: Labels = None) -> Array:
     """Return the samples if none is missing."""
     if has_missing(samples):
+        where = _where(_series_with_gaps, name, samples, axis, labels)
         raise ValueError(
             f"{name} must have no missing samples with nan_policy='raise', but there are some in "
-            f'{where_missing(name, samples, axis, labels)}; fill them, or pass nan_policy="omit"'
+            f'{where}; fill them, or pass nan_policy="omit"'
         )
     return samples
 
 
-def ends_in_nan(result: Array, axis: int) -> bool:
-    """Say whether any series ends in NaN, as one with a missing sample does with full memory."""
+def ends_finite(result: Array, axis: int) -> bool:
+    """Say whether each series ends in a finite value. With full memory, its samples are finite."""
     if not result.size:
-        return False
+        return True
     if result.ndim == 1:
-        return bool(result[-1] != result[-1])
-    return bool(np.isnan(result[(slice(None),) * axis + (-1,)]).any())
+        return cmath.isfinite(result.item(-1))
+    return bool(np.isfinite(result[(slice(None),) * axis + (-1,)]).all())
 
 
-def warn_of_missing(where: str, can_omit: bool = True) -> None:
-    choices = 'Pass nan_policy="omit" to skip them, or nan_policy="propagate" to accept that.'
-    warn(
-        f"Missing samples in {where} make every output that depends on them NaN. "
-        + (choices if can_omit else "Fill them first.")
-    )
+def sample_warnings(
+    name: str, samples: Array, axis: int, labels: Labels, nan_policy: str | None, can_omit: bool
+) -> list[str]:
+    """Return the warnings of missing and infinite samples that the policy does not provide for."""
+    messages = []
+    is_optional = can_omit and nan_policy is None
+    accept = ' To accept the result, pass nan_policy="propagate".' if is_optional else ""
+    if nan_policy is None and (where := _where(_series_with_gaps, name, samples, axis, labels)):
+        cure = 'Fill them, or pass nan_policy="omit".' if can_omit else "Fill them first."
+        messages.append(
+            f"Missing samples in {where} make every output that depends on them NaN. {cure}{accept}"
+        )
+    if where := _where(_series_with_infinities, name, samples, axis, labels):
+        messages.append(
+            f"Infinite samples in {where} make every output that depends on them infinite or NaN. "
+            f"Replace them with finite values first.{accept}"
+        )
+    return messages
 
 
 def _passes(check: Callable[[int], None], count: int) -> bool:

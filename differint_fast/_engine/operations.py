@@ -1,24 +1,26 @@
 """A validated request, ready to run on arrays."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._inputs.arrays import axis_index, numeric_array, output_array, require_single
+from .._inputs.remedies import warn
 from .._kernels.convolution import NO_STENCIL, EndsClean
 from .._runtime.compiler.signatures import Array, Floats
 from .._schemes.base import Scheme
 from . import dispatch
 from .missing import (
     Labels,
-    ends_in_nan,
+    ends_finite,
     has_missing,
+    is_surely_finite,
     refuse_missing,
     run_omitting,
-    warn_of_missing,
-    where_missing,
+    sample_warnings,
 )
 from .overlap import overlaps
 from .scaling import step_factor
@@ -73,12 +75,15 @@ class Operation(ABC):
     def _fill(self, source: Array, target: Array, axis: int, shared: bool, labels: Labels) -> None:
         if self.nan_policy is None:
             self._run_and_warn(source, target, axis, shared, labels)
-        elif self.nan_policy == "omit" and has_missing(source):
-            self.run_with_gaps(source, target, axis, shared)
+        elif self.nan_policy == "propagate" or is_surely_finite(source):
+            self.run(source, target, axis, shared)
         else:
             if self.nan_policy == "raise":
                 refuse_missing(self.data_name, source, axis, labels)
-            self.run(source, target, axis, shared)
+            for message in self.warnings_about(source, axis, labels):
+                warn(message)
+            run = self.run_with_gaps if has_missing(source) else self.run
+            run(source, target, axis, shared)
 
     def run_with_gaps(self, source: Array, target: Array, axis: int, shared: bool) -> None:
         """Do what `run` does, without the missing samples."""
@@ -88,20 +93,23 @@ class Operation(ABC):
     def _run_and_warn(
         self, source: Array, target: Array, axis: int, shared: bool, labels: Labels
     ) -> None:
-        """Run, and warn if any sample is missing.
+        """Run, and warn if any sample is missing or infinite.
 
-        A scan would slow every call, so a plain array is searched only if an output ends in NaN.
+        A scan would slow every call, so an array is searched only if a last output is not finite.
         """
         look_first = labels is not None or (shared and overlaps(source, target))
-        where = None
-        if look_first and has_missing(source):
-            where = where_missing(self.data_name, source, axis, labels)
+        messages = self.warnings_about(source, axis, labels) if look_first else ()
         ends_clean = self.run(source, target, axis, shared)
-        is_checked = look_first or ends_clean
-        if not is_checked and ends_in_nan(target, axis) and has_missing(source):
-            where = where_missing(self.data_name, source, axis, labels)
-        if where:
-            warn_of_missing(where, self.can_omit)
+        if not (look_first or ends_clean or ends_finite(target, axis)):
+            messages = self.warnings_about(source, axis, labels)
+        for message in messages:
+            warn(message)
+
+    def warnings_about(self, source: Array, axis: int, labels: Labels = None) -> Sequence[str]:
+        """Return the warnings that missing and infinite samples call for."""
+        if self.nan_policy == "propagate" or is_surely_finite(source):
+            return ()
+        return sample_warnings(self.data_name, source, axis, labels, self.nan_policy, self.can_omit)
 
 
 @dataclass

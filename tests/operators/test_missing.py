@@ -126,3 +126,43 @@ def test_one_gap_among_many_short_series_is_reported(shape, dtype):
         with pytest.warns(RuntimeWarning, match="Missing samples"):
             df.grunwald_letnikov(y, 0.5, **options)
         y.flat[place] = 1
+
+
+@pytest.mark.parametrize("make", CONTAINERS[:4])
+@pytest.mark.parametrize("name", ["gl", "gli", "caputo4", "window inverse"])
+def test_an_infinity_warns_unless_it_is_told_to_propagate(name, make):
+    call, y = partial(CALLS[name], alpha=0.5, axis=0), noise(700, 6)
+    y[300, 2] = -np.inf
+    for policy in {}, {"nan_policy": "omit"}, {"nan_policy": "raise"}:
+        with pytest.warns(RuntimeWarning, match="Infinite samples"):
+            np.asarray(call(make(y), **policy))
+    result = np.asarray(call(make(y), nan_policy="propagate"))
+    assert np.isfinite(result[-1]).tolist() == [True, True, False, True, True, True]
+
+
+@pytest.mark.parametrize("infinity", [np.inf, -np.inf, complex(1, np.inf)])
+@pytest.mark.parametrize("shape", [(30,), (5000,), (1027, 32), (3, 19, 21)])
+def test_an_infinity_is_found_in_any_shape_and_in_place(shape, infinity):
+    y = np.ones(shape, type(infinity))
+    y.flat[y.size // 2] = infinity
+    for call in df.grunwald_letnikov, df.riesz, df.weyl, partial(df.caputo, out=y):
+        with pytest.warns(RuntimeWarning, match="Infinite samples") as caught:
+            call(y, 0.5)
+        assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_gaps_and_infinities_are_named_apart():
+    prices = pd.DataFrame({"a": [1, np.nan, 3], "b": [np.nan, -np.inf, 3], "c": [1, 2, 3]})
+    with pytest.warns(RuntimeWarning) as caught:
+        df.grunwald_letnikov(prices, 0.5)
+    assert [str(warning.message).partition(" make")[0] for warning in caught] == [
+        "Missing samples in columns 'a', 'b'",
+        "Infinite samples in column 'b'",
+    ]
+
+
+def test_neither_a_masked_infinity_nor_a_huge_sample_is_infinite():
+    masked = np.ma.masked_invalid([np.inf, 1, 2])
+    assert df.grunwald_letnikov(masked, 0.5, nan_policy="omit")[1:].tolist() == [1, 1.5]
+    assert df.grunwald_letnikov(pd.Series([1e308] * 3), 1).tolist() == [1e308, 0, 0]
+    assert df.grunwald_letnikov([1e308] * 3, -1)[-1] == np.inf

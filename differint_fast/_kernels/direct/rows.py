@@ -58,7 +58,7 @@ def _sum_tile(job: Job, form: Form, piece: Piece, t: int, work: Floats) -> None:
 def convolve_rows(
     job: Job, form: Form, tiling: Tiling, state: Work, counters: Integers, work: Work
 ) -> None:
-    """Fill the target, and set the counter ENDS_IN_NAN if any last output is NaN.
+    """Fill the target, and set the counter ENDS_IN_NAN if any last output is NaN or infinite.
 
     A later pass to check the last outputs would fetch them from memory again.
     """
@@ -79,7 +79,7 @@ def convolve_rows(
                 prefetch(job.target, Corner(outer, top + _AHEAD, t), Extent(ROWS, width))
                 _sum_tile(job, form, piece, t, work)
             for row in range(top, top + piece.height):
-                if math.isnan(job.target[outer, row, length - 1]):
+                if not math.isfinite(job.target[outer, row, length - 1]):
                     counters[ENDS_IN_NAN] = 1
 
 
