@@ -123,6 +123,7 @@ def test_the_members_of_a_prepared_operator():
         "matvec",
         "rmatvec",
         "shape",
+        "toarray",
     ]
     assert [plain_signature(m) for m in (operator.matvec, operator.rmatvec)] == [
         "y, out=None",

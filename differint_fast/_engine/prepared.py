@@ -9,8 +9,9 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from .._kernels.convolution import Plan, Scale
+from .._kernels.convolution import MAX_COLUMNS, Plan, Scale
 from .._kernels.form import TiledPlan
 from .._kernels.serial import LONGEST_WINDOW, Outputs, Samples, Serial, run_serial, serial_of
 from .._runtime.compiler.jit import kernel, routine
@@ -27,6 +28,7 @@ from .slabs import run_plan
 
 SERIAL_WORK = 2 * THREAD_WORK  # multiply-adds from which a call from Python uses threads
 _RUN = 256  # terms summed before the total takes them
+_EDGE = MAX_COLUMNS + 1  # at each end, the most columns that boundary weights or a stencil alter
 
 
 @record
@@ -156,3 +158,21 @@ def apply_to_columns(prepared: Prepared, y: Floats, out: Floats, is_transposed: 
         run_plan(forward, y, out, 0, scale)
         if prepared.is_symmetric:
             run_plan(forward, y[::-1], out[::-1], 0, scale, adds=True)
+
+
+def dense_matrix(prepared: Prepared, n: int) -> Floats:
+    """Return the matrix. Away from its first and last columns, each diagonal is constant."""
+    require_memory(8 * n * n, "a {0} by {0} matrix", n)
+    outer = [j for j in range(n) if min(j, n - 1 - j) <= _EDGE]
+    units = np.zeros((n, len(outer)))
+    units[outer, range(len(outer))] = 1
+    columns = np.empty_like(units)
+    apply_to_columns(prepared, units, columns, is_transposed=False)
+    matrix = np.empty((n, n))
+    if len(outer) < n:
+        above = columns[: n - 1 - _EDGE, -1 - _EDGE]
+        on_and_below = columns[_EDGE:, _EDGE]
+        diagonals = np.concatenate((above, on_and_below))
+        matrix[:, _EDGE:-_EDGE] = sliding_window_view(diagonals, n)[::-1].T
+    matrix[:, outer] = columns
+    return matrix

@@ -2,7 +2,6 @@
 
 from __future__ import annotations  # so that help() shows short names of types
 
-import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -10,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._engine.overlap import detached, overlaps
-from .._engine.prepared import Prepared, apply_serially, apply_to_columns, prepare
+from .._engine.prepared import Prepared, apply_serially, apply_to_columns, dense_matrix, prepare
 from .._engine.views import real_parts
 from .._inputs.arrays import FLOAT64, as_clean, numeric_array, output_array
 from .._inputs.orders import prefer_whole, rounding_of
 from .._inputs.scalars import integer, one_of, optional_count, positive_number, real_number
 from .._runtime.compiler.signatures import Array
+from .._runtime.data.allocation import require_memory
 from .._runtime.data.records import handle_of, record_of
 from .._schemes.base import Scheme
 from .._schemes.caputo import Caputo
@@ -207,15 +207,29 @@ class Differintegral:
     def __rmatmul__(self, z: ArrayLike) -> NDArray[Any]:
         return self.rmatvec(numeric_array("z", z).T).T
 
+    def toarray(self) -> NDArray[np.float64]:
+        """Return the matrix as a new `n` by `n` array, as ``np.asarray(D)`` does.
+
+        Examples
+        --------
+        >>> Differintegral(0.5, 3).toarray().tolist()
+        [[1.0, 0.0, 0.0], [-0.5, 1.0, 0.0], [-0.125, -0.5, 1.0]]
+        """
+        matrix = dense_matrix(self._prepared, self._n)
+        return matrix.T if self._is_transposed else matrix
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
-        # pandas never calls __rmatmul__: it converts the operator, and fails with an IndexError.
-        if sys._getframe(1).f_code.co_name == "dot":
-            raise TypeError(
-                "pandas cannot multiply by a Differintegral from the left; write y.to_numpy() @ D"
-            )
-        holder = np.empty((), object)
-        holder[()] = self
-        return holder
+        wanted = FLOAT64 if dtype is None else np.dtype(dtype)
+        if wanted.kind == "O":  # so that an array of objects can hold operators
+            holder = np.empty((), object)
+            holder[()] = self
+            return holder
+        if copy is False:
+            raise ValueError("a Differintegral stores no matrix to share; leave copy=False out")
+        if wanted != FLOAT64:
+            nbytes = (FLOAT64.itemsize + wanted.itemsize) * self._n**2
+            require_memory(nbytes, "a {0} by {0} matrix and its conversion", self._n)
+        return self.toarray().astype(wanted, copy=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self._prepared.settings, "is_transposed": self._is_transposed}

@@ -15,7 +15,6 @@ from support import assert_close, noise
 
 from differint_fast import (
     GL,
-    Differintegral,
     Stream,
     caputo,
     grunwald_letnikov,
@@ -114,14 +113,6 @@ def test_expressions_and_groups(function):
 @pytest.mark.parametrize("function", [riesz, weyl, difference, lambda y, _: Stream(0.5).extend(y)])
 def test_a_function_without_nan_policy_does_not_name_it(function):
     assert advice_of(function, [[1, 2], [3]], 0.5).endswith("pass the series one by one")
-
-
-def test_a_series_times_an_operator():
-    D, y = Differintegral(0.5, 12), pd.Series(Y)
-    for left in y, y.to_frame().T:
-        result = follow(advice_of(left.__matmul__, D), "write (.*)", y=left, D=D)
-        assert_close(np.ravel(result), D.T @ Y)
-    assert np.array([D, D])[1] is D
 
 
 RECORDS = np.array([(value,) for value in Y], [("y", float)])

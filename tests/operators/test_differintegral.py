@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
+import pandas as pd
 import pytest
 import reference
 from scipy.sparse.linalg import aslinearoperator
@@ -178,3 +179,38 @@ def test_scipy_takes_it():
 def test_refusals(options, match):
     with pytest.raises(ValueError, match=match):
         df.Differintegral(**{"alpha": 0.5, "n": 4, **options})
+
+
+@pytest.mark.parametrize(("scheme", "alpha", "options"), CASES)
+def test_the_matrix(scheme, alpha, options):
+    for n in (6, 15, 16, 17, 33, 450):
+        operator = prepared(scheme, alpha, n, dx=0.25, **options)
+        columns, sizes = columns_and_sizes(scheme, alpha, n, **options)
+        assert_within(operator.toarray(), columns.T, 1e-13 * sizes.T)
+        assert np.array_equal(np.asarray(operator), operator.toarray())
+        assert np.array_equal(np.asarray(operator.T), operator.toarray().T)
+
+
+@pytest.mark.parametrize("n", [1, 5, 40])
+def test_the_matrix_of_a_two_sided_operator(n):
+    lags = np.subtract.outer(range(n), range(n))
+    exact = 4 / np.pi / (4 * lags**2 - 1)
+    assert_close(df.Differintegral(1, n, scheme="riesz").toarray(), exact)
+
+
+def test_other_libraries_see_the_matrix():
+    operator, y = df.Differintegral(1, 4), pd.Series([1.0, 3, 6, 10])
+    assert np.linalg.solve(operator, [1, 2, 3, 4]).tolist() == y.tolist()
+    for left in y, y.to_frame().T:
+        assert np.ravel(left @ operator).tolist() == [-2, -3, -4, 10]
+    assert np.asarray(operator, "f").dtype == np.float32
+    assert np.array([operator, operator], object)[1] is operator
+    with pytest.raises(ValueError, match="stores no matrix"):
+        operator.__array__(copy=False)
+
+
+def test_a_matrix_that_cannot_fit_is_refused():
+    operator = df.Differintegral(0.5, 10**8)
+    for convert in df.Differintegral.toarray, np.asarray, lambda D: np.asarray(D, "f"):
+        with pytest.raises(MemoryError, match="100000000 by 100000000 matrix"):
+            convert(operator)
