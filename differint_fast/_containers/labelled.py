@@ -5,7 +5,6 @@ from typing import Any
 
 from .._engine.operations import Operation
 from .._engine.orders import ManyOrders
-from .._engine.uneven import Uneven
 from .._inputs.arrays import axis_index
 from .._inputs.scalars import shown
 from .._runtime.compiler.signatures import Array
@@ -34,8 +33,7 @@ def like_pandas(y: Any, values: Array) -> Any:
 
 def check_time_order(operation: Operation, y: Any, axis: Any) -> None:
     """Warn if the dates along the axis are out of order, unless the user gave positions."""
-    each = operation.each if isinstance(operation, ManyOrders) else [operation]
-    if not any(isinstance(one, Uneven) for one in each):
+    if not operation.has_positions:
         name = operation.data_name
         check_dates(name, y, axis_index(name, axis, y.ndim), may_fall=operation.is_reversed)
 

@@ -34,6 +34,7 @@ class Operation(ABC):
     data_name = "y"
     is_reversed = False  # the terminal is the last sample
     can_omit = True  # the operator has a `nan_policy`
+    has_positions = False  # the user gave `x`
     is_single = False  # the sums may be in single precision
     nan_policy: str | None = None  # None propagates, with a warning
 
@@ -48,6 +49,10 @@ class Operation(ABC):
     def check_count(self, samples: int) -> None:
         """Refuse a series that has only this many samples left."""
         self.check(samples)
+
+    def check_gaps(self, source: Array, target: Array, axis: int) -> None:
+        """Refuse missing samples that cannot be omitted, before anything is written."""
+        return
 
     def run_packed(self, rows: Floats, counts: Array, block: Array) -> Floats:
         """Return the outputs of rows that each hold `counts` samples; see `run_omitting`."""
@@ -88,6 +93,7 @@ class Operation(ABC):
     def run_with_gaps(self, source: Array, target: Array, axis: int, shared: bool) -> None:
         """Do what `run` does, without the missing samples."""
         self.check(source.shape[axis])
+        self.check_gaps(source, target, axis)
         run_omitting(self.run_packed, self.check_count, source, target, axis, shared)
 
     def _run_and_warn(

@@ -37,6 +37,7 @@ class ManyOrders(Operation):
     def __post_init__(self) -> None:
         self.workers = self.each[0].workers if self.each else None
         self.can_omit = all(each.can_omit for each in self.each)
+        self.has_positions = any(each.has_positions for each in self.each)
 
     def layout(self, shape: tuple[int, ...], axis: Any) -> tuple[tuple[int, ...], int, int]:
         """Return the result's shape, and where time lies in the samples and in the result."""
@@ -98,7 +99,10 @@ class ManyOrders(Operation):
             source = detached(source)
         source = np.moveaxis(source, axis, -1)
         target = np.moveaxis(target, axis, -1)
-        if not has_gaps and self._run_side_by_side(source, target):
+        if has_gaps:
+            for operation, part in zip(self.each, self._parts(), strict=True):
+                operation.check_gaps(source[part], target[part], source[part].ndim - 1)
+        elif self._run_side_by_side(source, target):
             return
         for operation, part in zip(self.each, self._parts(), strict=True):
             operation.is_single = self.is_single

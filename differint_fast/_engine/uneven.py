@@ -1,11 +1,10 @@
 """Riemann-Liouville and L1 Caputo differintegrals on an uneven grid."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from .._inputs.positions import grid_points
+from .._inputs.positions import Positions, check_position_count
 from .._kernels.modes import NEARLY_ZERO, reciprocal_gamma
 from .._kernels.uneven.batch import run_together
 from .._kernels.uneven.direct import direct_history
@@ -16,12 +15,23 @@ from .._schemes.base import Scheme
 from .._schemes.caputo import Caputo
 from .._schemes.riemann_liouville import RiemannLiouville
 from .dispatch import CROSSOVERS
-from .operations import Operation, Uniform
+from .operations import Operation
 from .rows import clean_groups, map_rows
 from .views import real_parts
 
 TOGETHER_FROM = 16  # series that repay building each block's matrices
 LEAST_STEP = 1e-300  # the sum of exponentials needs steps that are clear of subnormal numbers
+
+
+def uneven_remedy(alpha: float) -> str:
+    """Return advice for uneven positions that were given with a degree above 1."""
+    resample = (
+        "resample on a uniform grid t and pass x=t, with the samples "
+        "scipy.interpolate.CubicSpline(x, y)(t) of the x and y that are there"
+    )
+    if alpha <= 1:
+        return f"pass degree=1, or {resample}"
+    return f"{resample}. Straight lines, as from np.interp, are too rough above order 1"
 
 
 @dataclass
@@ -33,29 +43,31 @@ class Uneven(Operation):
     least_step: float
     method: str
     workers: int | None
+    has_positions = True
 
     @classmethod
-    def like(cls, uniform: Uniform, x: Any, is_reversed: bool) -> "Uneven":
-        """Return the same operation on the positions `x`, or refuse it."""
-        scheme = uniform.scheme
-        method = uniform.method
-        if uniform.dx != 1:
-            raise ValueError(f"give either x or dx, got both, with dx={uniform.dx}; leave dx out")
-        if isinstance(scheme, Caputo | RiemannLiouville) and scheme.degree != 1:
-            cure = "pass degree=1"
-            if isinstance(scheme, Caputo) and scheme.alpha > 1:
-                cure = "use riemann_liouville, which has degree 1 above order 1"
+    def on(
+        cls,
+        positions: Positions,
+        scheme: Caputo | RiemannLiouville,
+        method: str,
+        workers: int | None,
+    ) -> "Uneven":
+        """Return the operation of a scheme on these positions, or refuse it."""
+        points, least, _ = positions
+        if scheme.degree != 1 and points.size >= 2:  # `check` refuses a single sample
+            steps = np.diff(points)
             raise ValueError(
-                f"x needs degree 1, got degree={scheme.degree} for alpha={scheme.alpha}; {cure}, "
-                "or resample on a uniform grid and pass dx"
+                f"an unevenly spaced x needs degree 1, got degree={scheme.degree} for "
+                f"alpha={scheme.alpha}, and steps from {steps.min()} to {steps.max()}. If only "
+                "rounding makes the steps differ, pass dx in place of x. Otherwise, "
+                f"{uneven_remedy(scheme.alpha)}"
             )
         if method == "fft":
             raise ValueError(
-                "method='fft' needs a uniform grid; with x, use 'auto', 'direct' or 'soe'"
+                "method='fft' needs a uniform grid; with an unevenly spaced x, use 'auto', "
+                "'direct' or 'soe'"
             )
-        points, least = grid_points(x)
-        if is_reversed:
-            points = -points[::-1]
         decaying = -1 < scheme.alpha < 1
         resolvable = True
         if points.size >= 2:
@@ -73,14 +85,10 @@ class Uneven(Operation):
         if method == "auto":
             is_long = points.size > CROSSOVERS["direct", "soe", "uneven"]
             method = "soe" if decaying and resolvable and is_long else "direct"
-        return cls(scheme, points, least, method, uniform.workers)
+        return cls(scheme, points, least, method, workers)
 
     def check(self, samples: int) -> None:
-        if samples != self.x.size:
-            raise ValueError(
-                f"x must have a value for each of the {samples} samples, got {self.x.size}; check "
-                "the axis"
-            )
+        check_position_count(self.x.size, samples)
         self.check_count(samples)
 
     def check_count(self, samples: int) -> None:

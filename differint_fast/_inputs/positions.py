@@ -1,7 +1,7 @@
-"""The positions of an uneven grid."""
+"""The positions `x` of the samples."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,21 @@ _PART = 1 << 14  # differences that are taken at a time, so that they stay in ca
 _SHORTEST_SWEEP = 4  # samples for each turn
 _SMOOTH = 10  # steps in the range
 _SORT = "sort the samples by x, and merge those at one position"
+_DOUBLE_EPS = float(np.finfo(float).eps)
+# Bounds on the error of a position, in eps times the largest position.
+_STORED_ERROR = 2  # of start + i * step, in the precision of the positions
+_COMPARED_ERROR = 4  # of our own start + i * step, in double precision
+# Positions that are further off than this share of a step are uneven, however coarse their type.
+_MOST_SHIFT = 0.1
+
+
+class Positions(NamedTuple):
+    points: Floats  # finite, and strictly increasing
+    least_step: float
+    even_step: float | None  # if the points are evenly spaced, to within their rounding
+
+    def reversed(self) -> "Positions":
+        return self._replace(points=-self.points[::-1])
 
 
 def _is_cyclic(x: Floats) -> bool:
@@ -49,8 +64,36 @@ def _least_step(x: Floats) -> float:
         )
 
 
-def grid_points(x: Any) -> tuple[Floats, float]:
-    """Return finite, strictly increasing positions, and their least step."""
+def _even_step(x: Floats, least_step: float, dtype: np.dtype[Any]) -> float | None:
+    """Return the step, if rounding in `dtype` explains all that is uneven in the positions."""
+    if x.size < 2:
+        return None
+    first, last = x.item(0), x.item(-1)
+    step = (last - first) / (x.size - 1)
+    eps = float(np.finfo(dtype).eps) if dtype.kind == "f" else _DOUBLE_EPS
+    rounding = (_STORED_ERROR * eps + _COMPARED_ERROR * _DOUBLE_EPS) * max(-first, last)
+    if step - least_step > 2 * rounding:
+        return None
+    drift = x.size * _DOUBLE_EPS / 2 * (last - first)  # of a running sum, such as t += dt
+    allowed_shift = min(rounding + drift, _MOST_SHIFT * step)
+    for start in range(0, x.size - 1, _PART):
+        part = x[start : start + _PART + 1]
+        with np.errstate(all="ignore"):
+            shifts = (part - first) - step * np.arange(start, start + part.size)
+        if abs(shifts).max() > allowed_shift or abs(np.diff(shifts)).max() > 2 * rounding:
+            return None
+    return step
+
+
+def check_position_count(count: int, samples: int) -> None:
+    if samples != count:
+        raise ValueError(
+            f"x must have a value for each of the {samples} samples, got {count}; check the axis"
+        )
+
+
+def positions_of(x: Any) -> Positions:
+    """Return valid positions, with what is known of their steps."""
     given = numeric_array("x", x)
     if given.ndim != 1:
         raise ValueError(
@@ -75,4 +118,4 @@ def grid_points(x: Any) -> tuple[Floats, float]:
         )
     if samples and not math.isfinite(float(points[-1]) - float(points[0])):
         raise ValueError(f"x must span a finite length, got {points[0]} to {points[-1]}")
-    return np.ascontiguousarray(points), least
+    return Positions(np.ascontiguousarray(points), least, _even_step(points, least, given.dtype))

@@ -8,10 +8,11 @@ from typing import Any, Literal, cast
 from numpy.typing import ArrayLike, NDArray
 
 from .._engine import dispatch
+from .._engine.even import on_positions
 from .._engine.inverse import Inverse
 from .._engine.operations import Operation, Uniform
-from .._engine.uneven import Uneven
 from .._inputs.orders import prefer_whole, rounding_of
+from .._inputs.positions import Positions, positions_of
 from .._inputs.scalars import (
     AUTOMATIC_AXIS,
     integer,
@@ -177,15 +178,25 @@ def improved_grunwald_letnikov(
     return run(build, alpha, y, axis, out, is_right(side), nan_policy, precision)
 
 
+def _positions(x: ArrayLike, options: Settings, is_reversed: bool) -> Positions:
+    """Return the positions in the direction in which the operator runs."""
+    dx = options[0]
+    if dx != 1:
+        raise ValueError(f"give either x or dx, got both, with dx={dx}; leave dx out")
+    positions = positions_of(x)
+    return positions.reversed() if is_reversed else positions
+
+
 def _interpolating(
-    scheme: Caputo | RiemannLiouville, options: Settings, x: ArrayLike | None, is_reversed: bool
+    scheme: Caputo | RiemannLiouville, options: Settings, positions: Positions | None
 ) -> Operation:
-    """Return the operation of a scheme that has a degree, on the positions `x` if there are any."""
+    """Return the operation of a scheme that has a degree, on the positions if there are any."""
     dx, _, method, workers = options
     if scheme.alpha == 2 and method == "soe":  # Order 2 has no distant past.
         method = "direct"
-    uniform = Uniform(scheme, dx, None, method, workers)
-    return uniform if x is None else Uneven.like(uniform, x, is_reversed)
+    if positions is None:
+        return Uniform(scheme, dx, None, method, workers)
+    return on_positions(positions, scheme, method, workers)
 
 
 @documented
@@ -219,8 +230,9 @@ def riemann_liouville(
         The order, at most 2. A positive order gives a derivative, and a negative order gives an
         integral.
     x : array_like, optional
-        The positions of unevenly spaced samples, in place of `dx`. The positions must increase,
-        and `degree` must be 1. The time is linear for -1 < alpha < 1, and otherwise quadratic.
+        The increasing positions of the samples, in place of `dx`. Evenly spaced positions work as
+        `dx` does. For other positions, `degree` must be 1, and the time is linear for
+        -1 < alpha < 1, and otherwise quadratic.
     degree : int, optional
         The degree of the polynomials, from 1 to 5. The default is 1, with a warning above order
         1.5, where degree 1 is inaccurate. A higher degree needs ``degree + 1`` samples, and its
@@ -237,15 +249,17 @@ def riemann_liouville(
     options = settings(dx, None, method, workers)
     is_reversed = is_right(side)
     degree = None if degree is None else integer("degree", degree)
+    positions = None if x is None else _positions(x, options, is_reversed)
     orders = []
 
     def build(order: float) -> Operation:
         orders.append(order)
-        return _interpolating(RiemannLiouville(order, degree), options, x, is_reversed)
+        return _interpolating(RiemannLiouville(order, degree), options, positions)
 
     result = run(build, alpha, y, axis, out, is_reversed, nan_policy, precision)
     if degree is None and orders:
-        warn_if_linear_is_poor(max(orders), is_uniform=x is None)
+        is_uniform = positions is None or positions.even_step is not None
+        warn_if_linear_is_poor(max(orders), is_uniform)
     return result
 
 
@@ -279,8 +293,8 @@ def caputo(
     alpha : float or array_like
         The order, from 0 to 2. Order 0 gives ``y - y[0]``.
     x : array_like, optional
-        The positions of unevenly spaced samples, in place of `dx`. The positions must increase,
-        `degree` must be 1, and `alpha` must be at most 1.
+        The increasing positions of the samples, in place of `dx`. Evenly spaced positions work as
+        `dx` does. For other positions, `degree` must be 1, and `alpha` must be at most 1.
     degree : int, optional
         The degree of the polynomials, at most 5. The default and least degree is 1 up to order 1,
         and 2 above order 1. The first outputs use later samples, as far as ``y[degree]``.
@@ -298,9 +312,10 @@ def caputo(
     options = settings(dx, None, method, workers)
     is_reversed = is_right(side)
     degree = None if degree is None else integer("degree", degree)
+    positions = None if x is None else _positions(x, options, is_reversed)
 
     def build(order: float) -> Operation:
-        return _interpolating(Caputo(order, degree), options, x, is_reversed)
+        return _interpolating(Caputo(order, degree), options, positions)
 
     return run(build, alpha, y, axis, out, is_reversed, nan_policy, precision)
 

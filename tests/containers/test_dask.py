@@ -124,7 +124,7 @@ def test_a_cluster_of_two_processes():
 
 
 def test_a_lazy_result_is_fixed_when_it_is_made():
-    y, x = noise(100), np.arange(100.0)
+    y, x = noise(100), np.arange(100.0) ** 2
     expected, lazy = df.caputo(y, 0.5, x=x), df.caputo(da.from_array(y, 50), 0.5, x=x)
     x *= 4
     assert np.array_equal(lazy.compute(), expected)

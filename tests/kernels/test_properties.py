@@ -82,11 +82,11 @@ def test_the_inverse_undoes(alpha, n, window):
 
 
 @given(st.floats(-0.99, 0.99), st.integers(2, 700), st.sampled_from(["direct", "soe"]))
-def test_even_positions_match_a_step(alpha, n, method):
-    y = noise(2, n)
+def test_an_even_stretch_of_positions_matches_a_step(alpha, n, method):
+    y, x = noise(2, n + 1), np.append(np.arange(n) / 8, n)
     assert_close(
-        df.riemann_liouville(y, alpha, x=np.arange(n) / 8, method=method),
-        df.riemann_liouville(y, alpha, dx=1 / 8),
+        df.riemann_liouville(y, alpha, x=x, method=method)[:, :-1],
+        df.riemann_liouville(y[:, :-1], alpha, dx=1 / 8),
         1e-12,
     )
 

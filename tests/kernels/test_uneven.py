@@ -58,12 +58,12 @@ def test_a_million_graded_samples_of_a_line(alpha):
 
 
 @pytest.mark.parametrize("alpha", [-2.5, -0.5, 0, 0.5, 1, 1.5])
-def test_even_positions_give_the_uniform_result(alpha):
-    y = noise(1100, 3)
+def test_an_even_stretch_gives_the_uniform_result(alpha):
+    y, x = noise(1100, 3), np.append(np.arange(1099) / 4, 300)
     for operator in (df.riemann_liouville, df.caputo)[: 1 + (0 < alpha <= 1)]:
         for method in methods(alpha):
-            result = operator(y, alpha, x=np.arange(1100) / 4, axis=0, method=method)
-            assert_close(result, operator(y, alpha, dx=0.25, axis=0, method="direct"))
+            result = operator(y, alpha, x=x, axis=0, method=method)[:-1]
+            assert_close(result, operator(y[:-1], alpha, dx=0.25, axis=0, method="direct"))
 
 
 def test_the_same_bits_on_any_threads():
@@ -101,7 +101,7 @@ def test_integer_timestamps_keep_their_steps():
 )
 def test_refusals(options, match):
     with pytest.raises(ValueError, match=match):
-        df.caputo([1, 2, 3, 4], **{"alpha": 0.5, "x": [0, 1, 2, 3], **options})
+        df.caputo([1, 2, 3, 4], **{"alpha": 0.5, "x": [0, 1, 2, 4], **options})
 
 
 @pytest.mark.parametrize("alpha", [-0.9, -0.5, 0.5, 0.99])

@@ -147,8 +147,6 @@ def test_samples_that_are_not_numbers(y, advice, cure):
         (caputo, {"dx": 1 * u.s}, "pass its value", {"dx": (1 * u.s).value}),
         (caputo, {"dx": 2, "x": T}, "leave dx out", {"x": T}),
         (caputo, {"x": -T}, "pass -x", {"x": T}),
-        (caputo, {"x": T, "method": "fft"}, "'soe'", {"x": T, "method": "soe"}),
-        (riemann_liouville, {"x": T, "degree": 2}, "pass degree=1", {"x": T, "degree": 1}),
         (caputo, {"precision": "single"}, "leave precision out", {}),
         (grunwald_letnikov, {"window": 12.4}, "round it", {"window": 12}),
     ],

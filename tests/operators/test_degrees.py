@@ -67,6 +67,8 @@ def test_the_default_degree_warns_where_it_is_poor():
     assert riemann_liouville(x**2, 1.8, dx=dx, degree=2)[-1] == pytest.approx(2.1782488, abs=1e-7)
     riemann_liouville(x**2, 1.5, dx=dx)
     with pytest.warns(RuntimeWarning, match="Resample"):
+        riemann_liouville(x**2, 1.8, x=x**2)
+    with pytest.warns(RuntimeWarning, match="Pass degree=2"):
         riemann_liouville(x**2, 1.8, x=x)
     with pytest.warns(RuntimeWarning, match="Pass degree=2"):
         Differintegral(1.8, 9, scheme="riemann_liouville")

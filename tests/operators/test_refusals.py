@@ -28,7 +28,7 @@ DAYS = pd.date_range("2020-01-01", periods=3)
         ({"x": [3, 2, 1]}, "flip both"),
         ({"x": [1, 1, 2]}, "merge"),
         ({"x": [1, np.nan, 2]}, "drop"),
-        ({"x": [1, 2, 3], "alpha": 1.5}, "riemann_liouville"),
+        ({"x": [1, 2, 4], "alpha": 1.5}, "resample"),
         ({"alpha": 2.5}, "higher order.*grunwald_letnikov"),
         ({"alpha": -1}, "integral"),
         ({"y": ["1", "2"]}, "astype"),

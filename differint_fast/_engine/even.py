@@ -1,0 +1,72 @@
+"""Positions `x` that are evenly spaced, and so make a uniform grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._inputs.positions import Positions, check_position_count
+from .._kernels.convolution import EndsClean
+from .._runtime.compiler.signatures import Array
+from .._schemes.caputo import Caputo
+from .._schemes.riemann_liouville import RiemannLiouville
+from .operations import Operation, Uniform
+from .rows import clean_groups
+from .uneven import Uneven, uneven_remedy
+
+
+@dataclass
+class Even(Uniform):
+    """As with `dx`, except that the samples after a gap keep their positions."""
+
+    scheme: Caputo | RiemannLiouville
+    size: int  # the number of positions
+    has_positions = True
+
+    def check(self, samples: int) -> None:
+        check_position_count(self.size, samples)
+        super().check(samples)
+
+    def check_count(self, samples: int) -> None:
+        super().check(samples)
+
+    def run(self, source: Array, target: Array, axis: int, shared: bool) -> EndsClean:
+        check_position_count(self.size, source.shape[axis])
+        return super().run(source, target, axis, shared)
+
+    def check_gaps(self, source: Array, target: Array, axis: int) -> None:
+        if self.scheme.degree > 1 and _has_inner_gaps(source, target, axis):
+            raise ValueError(
+                "x is unevenly spaced once the missing samples are omitted, and so needs degree 1, "
+                f"got degree={self.scheme.degree} for alpha={self.scheme.alpha}; "
+                f"{uneven_remedy(self.scheme.alpha)}"
+            )
+
+    def run_with_gaps(self, source: Array, target: Array, axis: int, shared: bool) -> None:
+        if self.scheme.degree > 1:  # The gaps are at the ends, so the grid stays uniform.
+            super().run_with_gaps(source, target, axis, shared)
+            return
+        positions = Positions(self.dx * np.arange(self.size, dtype=np.float64), self.dx, self.dx)
+        method = "direct" if self.method == "direct" else "auto"
+        uneven = Uneven.on(positions, self.scheme, method, self.workers)
+        uneven.run_with_gaps(source, target, axis, shared)
+
+
+def _has_inner_gaps(source: Array, target: Array, axis: int) -> bool:
+    """Say whether any series has a missing sample between two that are there."""
+    for block, _ in clean_groups(source, target, axis, shared=False):
+        present = ~np.isnan(block)
+        stretches = present[..., 0] + (present[..., 1:] > present[..., :-1]).sum(axis=-1)
+        if (stretches > 1).any():
+            return True
+    return False
+
+
+def on_positions(
+    positions: Positions, scheme: Caputo | RiemannLiouville, method: str, workers: int | None
+) -> Operation:
+    """Return the operation of a scheme on positions of either kind."""
+    # Here a uniform grid may use the FFT, which swamps the tiny first outputs of a high integral.
+    is_better_uneven = scheme.alpha <= -2 and scheme.degree == 1 and method != "fft"
+    if positions.even_step is None or is_better_uneven:
+        return Uneven.on(positions, scheme, method, workers)
+    return Even(scheme, positions.even_step, None, method, workers, positions.points.size)
