@@ -15,7 +15,8 @@ SIGNATURES = {
     "improved_grunwald_letnikov": f"y, alpha, *, dx=1.0, {AXIS}, {KERNEL}, precision='double'",
     "riemann_liouville": f"y, alpha, *, dx=1.0, x=None, degree=None, {AXIS}, {KERNEL}, "
     "precision='double'",
-    "caputo": f"y, alpha, *, dx=1.0, x=None, degree=None, {AXIS}, {KERNEL}, precision='double'",
+    "caputo": f"y, alpha, *, dx=1.0, x=None, degree=None, {AXIS}, {KERNEL}, precision='double', "
+    "initial_slope=None",
     "riesz": f"y, alpha, *, dx=1.0, {AXIS}, periodic=False, method='auto', workers=None, out=None",
     "weyl": f"y, alpha, *, dx=1.0, {AXIS}, side='left', workers=None, out=None",
     "choose_method": "n, alpha, *, batch=1, window=None",

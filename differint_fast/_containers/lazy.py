@@ -122,12 +122,12 @@ def _refuse_missing(name: str, axis: int, chunk: Any) -> Any:
     return chunk
 
 
-def _apply_orders(operation: ManyOrders, axis: int, chunk: Any, positions: Any) -> Any:
-    return operation.subset(positions.squeeze(axis)).apply(chunk, axis)
+def _apply_orders(operation: ManyOrders, axis: int, chunk: Any, *parts: Any) -> Any:
+    return operation.subset([part.squeeze(axis) for part in parts]).apply(chunk, axis)
 
 
 def _with_orders(operation: ManyOrders, y: Any, axis: Any, name: str) -> Any:
-    """Give each chunk the orders of its own series."""
+    """Give each chunk the orders, and any slopes, of its own series."""
     import dask.array as da
 
     shape, given, time = operation.layout(y.shape, axis)
@@ -138,14 +138,16 @@ def _with_orders(operation: ManyOrders, y: Any, axis: Any, name: str) -> Any:
     chunks = [
         own if sum(own) == size else (size,) for own, size in zip(joined.chunks, shape, strict=True)
     ]
-    positions = np.arange(operation.orders.size).reshape(operation.orders.shape)
-    positions = np.expand_dims(positions[(None,) * (len(shape) - 1 - positions.ndim)], time)
-    sizes: tuple[int, ...] = positions.shape
-    split = [own if size != 1 else (1,) for own, size in zip(chunks, sizes, strict=True)]
+
+    def in_chunks(values: Any) -> Any:
+        values = np.expand_dims(values[(None,) * (len(shape) - 1 - values.ndim)], time)
+        split = [own if size != 1 else (1,) for own, size in zip(chunks, values.shape, strict=True)]
+        return da.from_array(values, tuple(split))
+
     whole = da.map_blocks(
         partial(_apply_orders, operation, time),
         joined,
-        da.from_array(positions, tuple(split)),
+        *map(in_chunks, operation.per_series()),
         chunks=tuple(chunks),
         name=name,
         meta=np.empty((0,) * len(shape), result_dtype(y.dtype)),

@@ -1,16 +1,19 @@
-"""Orders that carry labels, matched to the labels of the data."""
+"""Orders and initial slopes that carry labels, matched to the labels of the data."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .._inputs.arrays import axis_index, finite_array
+import numpy as np
+
+from .._inputs.arrays import as_clean, axis_index, finite_array, numeric_array
 from .._inputs.kinds import is_from
 from .._inputs.scalars import shown
+from .._runtime.compiler.signatures import Array
 from .labelled import dimension_index
 from .tables import column_names, is_table, table_axis
 
 
-def by_label(name: str, orders: Any, labels: Sequence[Any]) -> Any:
+def by_label(name: str, orders: Any, labels: Sequence[Any], noun: str = "an order") -> Any:
     """Return a mapping or a labelled Series in the order of `labels`, and all else as it is."""
     if is_from("xarray", orders, "DataArray") and orders.ndim == 1:
         orders = orders.to_series()
@@ -23,7 +26,7 @@ def by_label(name: str, orders: Any, labels: Sequence[Any]) -> Any:
     for label in labels:
         if label not in orders:
             raise ValueError(
-                f"{name} must have an order for each column, got none for {shown(label)}; add it, "
+                f"{name} must have {noun} for each column, got none for {shown(label)}; add it, "
                 "or pass a list in the order of the columns"
             )
     return [orders[label] for label in labels]
@@ -33,10 +36,33 @@ def labelled_orders(y: Any, alpha: Any, axis: Any, name: str = "alpha") -> tuple
     """Return the data, with any axis that the orders add to a DataArray, and plain orders."""
     if is_from("xarray", y, "DataArray"):
         return _along_dimensions(y, alpha, axis, name)
-    if is_from("pandas", y, "DataFrame") and table_axis(axis) in (1, -1):
-        return y, by_label("alpha", alpha, y.index)
-    labels = column_names(y) if is_table(y) else None
+    labels = _series_labels(y, axis)
     return y, alpha if labels is None else by_label("alpha", alpha, labels)
+
+
+def labelled_slopes(y: Any, slopes: Any, axis: Any) -> Array:
+    """Return a copy of finite initial slopes, real or complex, in the order of the series."""
+    given = slopes
+    if is_from("xarray", y, "DataArray") and is_from("xarray", slopes, "DataArray"):
+        wide, slopes = _along_dimensions(y, slopes, axis, "initial_slope")
+        if wide.ndim > y.ndim:
+            raise ValueError(
+                f"initial_slope must have only dimensions of y, {y.dims}, got {given.dims}"
+            )
+    elif (labels := _series_labels(y, axis)) is not None:
+        slopes = by_label("initial_slope", slopes, labels, "a slope")
+    values = numeric_array("initial_slope", slopes)
+    values = as_clean(values, np.dtype(complex if values.dtype.kind == "c" else float), copy=True)
+    if not np.isfinite(values).all():
+        raise ValueError(f"initial_slope must be finite for every series, got {shown(given)}")
+    return values
+
+
+def _series_labels(y: Any, axis: Any) -> Any:
+    """Return the labels of a table's series, or None for other data."""
+    if is_from("pandas", y, "DataFrame") and table_axis(axis) in (1, -1):
+        return y.index
+    return column_names(y) if is_table(y) else None
 
 
 def _along_dimensions(y: Any, alpha: Any, axis: Any, name: str) -> tuple[Any, Any]:

@@ -68,8 +68,13 @@ class ManyOrders(Operation):
             out = np.moveaxis(np.empty(np.moveaxis(spread, time, -1).shape, dtype), -1, time)
         return super().apply(spread, time, out, labels)
 
-    def subset(self, positions: Array) -> "ManyOrders":
-        """Return the same request for the orders at these flat positions."""
+    def per_series(self) -> list[Array]:
+        """Return the arrays that broadcast against the series. The first numbers the orders."""
+        return [np.arange(self.orders.size).reshape(self.orders.shape)]
+
+    def subset(self, parts: list[Array]) -> "ManyOrders":
+        """Return the same request for some series, given their part of each of `per_series`."""
+        positions = parts[0]
         part = copy(self)
         part.orders = self.orders.ravel()[positions]
         part.each = [self.each[i] for i in positions.flat]

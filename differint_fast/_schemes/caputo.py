@@ -77,6 +77,15 @@ class Caputo(PiecewiseScheme):
         return amplitudes
 
 
+class FlatStartCaputo(Caputo):
+    """Takes the initial slope to be 0, where `Caputo` takes that of the first polynomial."""
+
+    def __init__(self, alpha: float, degree: int | None = None) -> None:
+        super().__init__(alpha, degree)
+        if alpha > 1:
+            self._slopes = np.zeros_like(self._slopes)
+
+
 class CausalCaputo(Caputo):
     """The L1 scheme for streams, which cannot wait for y[1]: at order 1 its first output is 0."""
 

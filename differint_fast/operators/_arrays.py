@@ -19,7 +19,7 @@ from .._inputs.scalars import (
     optional_count,
     real_number,
 )
-from .._schemes.caputo import Caputo
+from .._schemes.caputo import Caputo, FlatStartCaputo
 from .._schemes.grunwald_letnikov import GrunwaldLetnikov
 from .._schemes.improved_grunwald_letnikov import ImprovedGrunwaldLetnikov
 from .._schemes.riemann_liouville import RiemannLiouville, warn_if_linear_is_poor
@@ -278,6 +278,7 @@ def caputo(
     side: Side = "left",
     nan_policy: NanPolicy = PROPAGATE,
     precision: Precision = "double",
+    initial_slope: ArrayLike | None = None,
 ) -> Any:
     """Return the Caputo derivative of samples. The Caputo derivative of a constant is zero.
 
@@ -298,6 +299,11 @@ def caputo(
     degree : int, optional
         The degree of the polynomials, at most 5. The default and least degree is 1 up to order 1,
         and 2 above order 1. The first outputs use later samples, as far as ``y[degree]``.
+    initial_slope : float or array_like, optional
+        For an order above 1, the slope dy/dx at the sample where the derivative starts: a number,
+        or one for each series. By default, the slope is estimated from the first samples. That
+        estimate is poor for data that starts like ``t**1.1``, as solutions of fractional equations
+        do. In an array of orders, those up to 1 ignore the slope.
     {precision}
     {one_sided}
     {shared}
@@ -313,11 +319,14 @@ def caputo(
     is_reversed = is_right(side)
     degree = None if degree is None else integer("degree", degree)
     positions = None if x is None else _positions(x, options, is_reversed)
+    scheme = Caputo if initial_slope is None else FlatStartCaputo
 
     def build(order: float) -> Operation:
-        return _interpolating(Caputo(order, degree), options, positions)
+        return _interpolating(scheme(order, degree), options, positions)
 
-    return run(build, alpha, y, axis, out, is_reversed, nan_policy, precision)
+    return run(
+        build, alpha, y, axis, out, is_reversed, nan_policy, precision, initial_slope=initial_slope
+    )
 
 
 def choose_method(

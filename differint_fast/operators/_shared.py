@@ -4,10 +4,13 @@ import inspect
 from collections.abc import Callable
 from typing import Any, Literal, TypeVar
 
+import numpy as np
+
 from .._containers import apply, default_axis
-from .._containers.orders import labelled_orders
-from .._engine.operations import Operation
+from .._containers.orders import labelled_orders, labelled_slopes
+from .._engine.operations import Operation, Uniform
 from .._engine.orders import ManyOrders
+from .._engine.slopes import KnownSlopes
 from .._inputs.arrays import RaggedError, finite_array
 from .._inputs.orders import DOUBLE_ROUNDING, prefer_whole, rounding_of
 from .._inputs.scalars import (
@@ -95,6 +98,7 @@ def run(
     nan_policy: Any = PROPAGATE,
     precision: Any = "double",
     data_name: str = "y",
+    initial_slope: Any = None,
 ) -> Any:
     """Apply the operation that `build` makes for the order, or for each of them."""
     if axis is AUTOMATIC_AXIS:
@@ -107,6 +111,8 @@ def run(
         orders = finite_array("alpha", alpha)
         each = [prefer_whole(build, order, rounding) for order in orders.ravel().tolist()]
         operation = ManyOrders(orders, each)
+    if initial_slope is not None:
+        operation = _with_slopes(operation, labelled_slopes(y, initial_slope, axis))
     operation.is_reversed = is_reversed
     operation.data_name = data_name
     if type(precision) is not str or precision != "double":
@@ -119,6 +125,21 @@ def run(
         if not operation.can_omit:
             raise
         raise ValueError(f'{error}, or pad them with NaN and pass nan_policy="omit"') from None
+
+
+def _with_slopes(operation: Operation, slopes: Any) -> Operation:
+    """Return the operation of `FlatStartCaputo`, with these initial slopes in place of 0."""
+    each = operation.each if isinstance(operation, ManyOrders) else [operation]
+    high = [one.scheme.alpha for one in each if isinstance(one, Uniform) and one.scheme.alpha > 1]
+    if each and not high:
+        raise ValueError(
+            "initial_slope needs an order above 1, since the Caputo derivative of a lower order "
+            "does not involve that slope; leave initial_slope out"
+        )
+    if slopes.ndim == 0 and slopes == 0:
+        return operation
+    orders = operation.orders if isinstance(operation, ManyOrders) else np.array(high[0])
+    return KnownSlopes(orders, each, slopes)
 
 
 def _has_axes(alpha: Any) -> bool:
