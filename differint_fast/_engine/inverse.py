@@ -47,10 +47,11 @@ class Inverse(Operation):
             response = abs(self._solve(impulse)[0])
             is_harmful = ~(response <= HARMFUL_GROWTH * response[0])
         if is_harmful.any():
+            safe = is_harmful.argmax()
             warn(
                 f"The inverse of order {forward.alpha} with a window of {self.window} is unstable: "
-                f"rounding errors take half of the digits after {is_harmful.argmax()} samples, and "
-                "keep growing. Use full memory for both directions, or invert a shorter stretch."
+                f"rounding errors take half of the digits after {safe} samples, and keep growing. "
+                f"Use full memory for both directions, or invert only the first {safe} samples."
             )
 
     def _solve(self, rows: Floats) -> Floats:

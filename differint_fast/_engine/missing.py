@@ -15,6 +15,10 @@ from .views import real_parts
 
 Labels = Sequence[Any] | None  # of a table's columns
 _MOST_NAMED = 5
+_FILL_OR_OMIT = (
+    'Fill them, or pass nan_policy="omit". That policy moves the later samples up to close each '
+    "gap, unless you give their positions as x to caputo or riemann_liouville."
+)
 
 
 def has_missing(samples: Array) -> bool:
@@ -86,7 +90,7 @@ def refuse_missing(name: str, samples: Array, axis: int, labels: Labels = None) 
         where = _where(_series_with_gaps, name, samples, axis, labels)
         raise ValueError(
             f"{name} must have no missing samples with nan_policy='raise', but there are some in "
-            f'{where}; fill them, or pass nan_policy="omit"'
+            f"{where}. {_FILL_OR_OMIT}"
         )
     return samples
 
@@ -108,7 +112,7 @@ def sample_warnings(
     is_optional = can_omit and nan_policy is None
     accept = ' To accept the result, pass nan_policy="propagate".' if is_optional else ""
     if nan_policy is None and (where := _where(_series_with_gaps, name, samples, axis, labels)):
-        cure = 'Fill them, or pass nan_policy="omit".' if can_omit else "Fill them first."
+        cure = _FILL_OR_OMIT if can_omit else "Fill them first."
         messages.append(
             f"Missing samples in {where} make every output that depends on them NaN. {cure}{accept}"
         )

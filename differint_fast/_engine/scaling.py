@@ -16,7 +16,8 @@ def step_factor(alpha: float, dx: float) -> float:
         factor = math.inf
     if not _LEAST_NORMAL < factor < math.inf:
         raise ValueError(
-            f"dx**-alpha must fit in a float, got dx={dx} and alpha={alpha}; rescale the axis"
+            f"dx**-alpha must fit in a float, got dx={dx} and alpha={alpha}; measure the axis "
+            "in a unit nearer to the step, which gives the result in that unit too"
         )
     return factor
 

@@ -31,7 +31,10 @@ def uneven_remedy(alpha: float) -> str:
     )
     if alpha <= 1:
         return f"pass degree=1, or {resample}"
-    return f"{resample}. Straight lines, as from np.interp, are too rough above order 1"
+    return (
+        f"{resample}. Straight lines, as from np.interp, are too rough above order 1. For peaks "
+        "that are only about ten samples wide, also pass degree=4"
+    )
 
 
 @dataclass

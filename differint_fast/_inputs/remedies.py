@@ -40,7 +40,10 @@ _FOR_ATTRIBUTE = {
     "collect": "call collect() first",
     "unit": "pass its value in a unit of your choice",
     "units": "pass its magnitude in a unit of your choice",
-    "__call__": "sample the function first, or use GL, GLI or RL, which take the order first",
+    "__call__": (
+        "sample the function first. GL, GLI, RL and, for a Caputo derivative, CaputoL2Cpoint take "
+        "the order and then a function"
+    ),
     "__len__": "pass one number",
 }
 _FOR_KIND = {

@@ -65,7 +65,7 @@ class Scheme(ABC):
         if 0 < samples < self.least_samples:
             raise ValueError(
                 f"this scheme needs at least {self.least_samples} samples along the axis, "
-                f"got {samples}; check the axis, or use grunwald_letnikov, which takes any number"
+                f"got {samples}; check the axis"
             )
 
     def checked_weights(self, count: int) -> Floats:

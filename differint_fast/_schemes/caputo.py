@@ -11,6 +11,7 @@ import numpy as np
 
 from .._kernels.modes import ModeGrid, reciprocal_gamma
 from .._runtime.compiler.signatures import Floats
+from .accuracy import high_caputo_remedy
 from .interpolant import MAX_DEGREE, interpolant_bases
 from .piecewise import PiecewiseScheme, lagrange_piece
 
@@ -29,10 +30,7 @@ class Caputo(PiecewiseScheme):
         if not 0 <= alpha <= 2:
             instead = "for an integral, use riemann_liouville"
             if alpha > 2:
-                instead = (
-                    "for a higher order, apply caputo(y, 1) once for each whole order and then the "
-                    "fraction, or use grunwald_letnikov, which takes any order"
-                )
+                instead = high_caputo_remedy(alpha)
             raise ValueError(
                 f"alpha must be between 0 and 2 for the Caputo derivative, got {alpha}; {instead}"
             )
@@ -91,11 +89,17 @@ class CausalCaputo(Caputo):
 
     def __init__(self, alpha: float) -> None:
         if not 0 < alpha <= 1:
+            if alpha > 1:
+                instead = (
+                    "use scheme='grunwald_letnikov' and push y - y0 - slope * t, where y0 and "
+                    "slope are the value and the slope of y at t = 0"
+                )
+            elif alpha == 0:
+                instead = "the Caputo derivative of order 0 is y less its first sample"
+            else:
+                instead = "for an integral, use scheme='riemann_liouville'"
             raise ValueError(
-                f"alpha must be above 0 and at most 1 for the L1 scheme, got {alpha}; use "
-                "scheme='riemann_liouville', which gives the Caputo derivative if you push the "
-                "samples less their initial value, and above order 1, less their initial slope "
-                "times t"
+                f"alpha must be above 0 and at most 1 for the L1 scheme, got {alpha}; {instead}"
             )
         super().__init__(alpha)
         self.column_count = 1  # at degree 1, the second column is the ordinary weights

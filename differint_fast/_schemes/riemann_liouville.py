@@ -1,15 +1,13 @@
 """The Riemann-Liouville scheme: the exact differintegral of a piecewise polynomial interpolant."""
 
-from .._inputs.remedies import warn
 from .._kernels.modes import reciprocal_gamma
 from .._runtime.compiler.signatures import Floats
+from .accuracy import AMPLIFIES_ERRORS
 from .interpolant import MAX_DEGREE, interpolant_bases
 from .piecewise import LOWEST_ORDER, Basis, PiecewiseScheme, lagrange_piece
 
 _RISE = lagrange_piece((0, 1), 0)
 _FALL = lagrange_piece((0, 1), 1)
-# Above this order, the error of degree 1 falls more slowly than the square root of the step.
-_HIGHEST_LINEAR_ORDER = 1.5
 
 
 class RiemannLiouville(PiecewiseScheme):
@@ -22,9 +20,10 @@ class RiemannLiouville(PiecewiseScheme):
 
     def __init__(self, alpha: float, degree: int | None = None) -> None:
         if not LOWEST_ORDER <= alpha <= 2:
+            caution = f". {AMPLIFIES_ERRORS}, so keep dx large" if alpha > 2 else ""
             raise ValueError(
                 f"alpha must be at most 2 (and at least {LOWEST_ORDER:g}) for the Riemann-Liouville"
-                f" scheme, got {alpha}; the Grünwald-Letnikov scheme takes any order"
+                f" scheme, got {alpha}; the Grünwald-Letnikov scheme takes any order{caution}"
             )
         super().__init__(alpha)
         if degree is None or degree == 1:
@@ -45,14 +44,3 @@ class RiemannLiouville(PiecewiseScheme):
         if start == 0 and self.alpha >= 0:
             columns[0, :1] = reciprocal_gamma(2 - self.alpha)
         return columns
-
-
-def warn_if_linear_is_poor(alpha: float, is_uniform: bool = True) -> None:
-    """Warn a user who left out `degree`, at an order where degree 1 converges slowly."""
-    if alpha > _HIGHEST_LINEAR_ORDER:
-        cure = "Pass" if is_uniform else "Resample on a uniform grid and pass"
-        warn(
-            f"Above order {_HIGHEST_LINEAR_ORDER}, the default Riemann-Liouville scheme is "
-            f"inaccurate: its error falls only as dx**(2 - alpha). {cure} degree=2 or more, or "
-            "pass degree=1 to keep this scheme."
-        )

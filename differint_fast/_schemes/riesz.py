@@ -11,6 +11,11 @@ from .._runtime.compiler.signatures import Floats
 from .base import Scheme
 from .grunwald_letnikov import fill_gamma_ratios, gamma_ratio_terms
 
+_HIGHER_ORDER = (
+    "; for a higher order, use -riesz(riesz(y, 2, dx=dx, periodic=periodic), alpha - 2, dx=dx, "
+    "periodic=periodic)"
+)
+
 
 @lru_cache(maxsize=64)
 def _mode_shape(grid: ModeGrid) -> Floats:
@@ -23,7 +28,7 @@ class HalfRiesz(Scheme):
 
     def __init__(self, alpha: float) -> None:
         if not 0 < alpha <= 2:
-            cure = "; for a higher order, use -riesz(riesz(y, 2), alpha - 2)" if alpha > 2 else ""
+            cure = _HIGHER_ORDER if alpha > 2 else ""
             raise ValueError(
                 f"alpha must be above 0 and at most 2 for the Riesz derivative, got {alpha}{cure}"
             )

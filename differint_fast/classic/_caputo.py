@@ -1,5 +1,6 @@
 """Caputo derivatives at the last grid point. The arguments are those of `GL`."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -23,12 +24,17 @@ def _order(alpha: Any, low: int, high: int) -> float:
 def _inside(low: int, high: int, order: float) -> float:
     if low < order < high:
         return order
-    if order <= 0:
+    if order < 0:
         instead = "for an integral, use RLpoint"
+    elif order == 0:
+        instead = "the Caputo derivative of order 0 is the last value less the first"
     elif order < 2:
         instead = "CaputoL2Cpoint takes any order between 0 and 2"
     else:
-        instead = "GLpoint takes any order"
+        instead = (
+            "GLpoint takes any order, and gives the Caputo derivative if you first subtract the "
+            f"function's Taylor polynomial of degree {math.ceil(order) - 1} at domain_start"
+        )
     raise ArgumentError(f"alpha must be in ({low}, {high}) for this method, got {order}; {instead}")
 
 

@@ -19,10 +19,11 @@ from .._inputs.scalars import (
     optional_count,
     real_number,
 )
+from .._schemes.accuracy import RAISE_DEGREE, warn_if_inaccurate, warn_if_too_uneven
 from .._schemes.caputo import Caputo, FlatStartCaputo
 from .._schemes.grunwald_letnikov import GrunwaldLetnikov
 from .._schemes.improved_grunwald_letnikov import ImprovedGrunwaldLetnikov
-from .._schemes.riemann_liouville import RiemannLiouville, warn_if_linear_is_poor
+from .._schemes.riemann_liouville import RiemannLiouville
 from ._shared import (
     PROPAGATE,
     Method,
@@ -234,9 +235,10 @@ def riemann_liouville(
         `dx` does. For other positions, `degree` must be 1, and the time is linear for
         -1 < alpha < 1, and otherwise quadratic.
     degree : int, optional
-        The degree of the polynomials, from 1 to 5. The default is 1, with a warning above order
-        1.5, where degree 1 is inaccurate. A higher degree needs ``degree + 1`` samples, and its
-        first outputs use later samples, as far as ``y[degree]``.
+        The degree of the polynomials, from 1 to 5. The default is 1, which is inaccurate above
+        order 1. It gives a warning above order 1.5, or above order 1 on unevenly spaced `x`. A
+        higher degree needs ``degree + 1`` samples, and its first outputs use later samples, as far
+        as ``y[degree]``.
     {precision}
     {one_sided}
     {shared}
@@ -258,8 +260,10 @@ def riemann_liouville(
 
     result = run(build, alpha, y, axis, out, is_reversed, nan_policy, precision)
     if degree is None and orders:
-        is_uniform = positions is None or positions.even_step is not None
-        warn_if_linear_is_poor(max(orders), is_uniform)
+        if positions is None or positions.even_step is not None:
+            warn_if_inaccurate("riemann_liouville", max(orders), RAISE_DEGREE)
+        else:
+            warn_if_too_uneven(max(orders))
     return result
 
 

@@ -17,11 +17,12 @@ from .._inputs.scalars import integer, one_of, optional_count, positive_number, 
 from .._runtime.compiler.signatures import Array
 from .._runtime.data.allocation import require_memory
 from .._runtime.data.records import handle_of, record_of
+from .._schemes.accuracy import RAISE_DEGREE, warn_if_inaccurate
 from .._schemes.base import Scheme
 from .._schemes.caputo import Caputo
 from .._schemes.grunwald_letnikov import GrunwaldLetnikov
 from .._schemes.improved_grunwald_letnikov import ImprovedGrunwaldLetnikov
-from .._schemes.riemann_liouville import RiemannLiouville, warn_if_linear_is_poor
+from .._schemes.riemann_liouville import RiemannLiouville
 from .._schemes.riesz import HalfRiesz
 from ._numba_type import operator_type
 
@@ -115,8 +116,8 @@ class Differintegral:
             "window": window,
         }
         self._hold(prepare(kind, n, dx, window, settings), is_transposed=False)
-        if scheme == "riemann_liouville" and degree is None:
-            warn_if_linear_is_poor(alpha)
+        if degree is None:
+            warn_if_inaccurate(scheme, alpha, RAISE_DEGREE)
 
     def _hold(self, prepared: Prepared, is_transposed: bool) -> None:
         if hasattr(self, "_prepared"):

@@ -42,8 +42,9 @@ _TEXTS = {
     With "right", the operator starts at the last sample and runs backwards.
 nan_policy : {"propagate", "omit", "raise"}
     How to treat a NaN sample. "propagate" makes every output that depends on the sample NaN.
-    "omit" leaves the sample out, so that only its own output is NaN. "raise" raises `ValueError`.
-    If you pass no policy, the function propagates and warns.
+    "omit" leaves the sample out, so that only its own output is NaN; without `x`, the later
+    samples move up to close the gap. "raise" raises `ValueError`. If you pass no policy, the
+    function propagates and warns. An infinite sample gives a warning unless you pass "propagate".
 {method}""",
     "{method}": """method : {"auto", "direct", "fft", "soe"}
     The algorithm that evaluates the sums. The choice affects only speed and rounding errors, so

@@ -1,7 +1,4 @@
-"""The advice in an error works when it is followed."""
-
-import re
-from functools import partial
+"""The advice about input of the wrong kind works when it is followed."""
 
 import astropy.units as u
 import numpy as np
@@ -10,15 +7,14 @@ import polars as pl
 import pytest
 import scipy.sparse
 import xarray as xr
+from advice import advice_of, follow
 from numpy.lib.recfunctions import structured_to_unstructured
 from support import assert_close, noise
 
 from differint_fast import (
-    GL,
     Stream,
     caputo,
     grunwald_letnikov,
-    riemann_liouville,
     riesz,
     weyl,
 )
@@ -29,26 +25,6 @@ Y = noise(12)
 T = np.arange(12.0)
 HALF = grunwald_letnikov(Y, 0.5)
 DAYS = pd.date_range("2020", periods=12)
-
-
-def advice_of(call, *arguments, **options):
-    with pytest.raises((TypeError, ValueError)) as caught:
-        call(*arguments, **options)
-    return str(caught.value)
-
-
-def follow(advice, pattern, **names):
-    """Evaluate the code that a message suggests."""
-    return eval(re.search(pattern, advice)[1], {"np": np, "pl": pl, **names})
-
-
-@pytest.mark.parametrize("alpha", [2.5, 3, 4])
-def test_a_riesz_derivative_above_order_two(alpha):
-    x, dx = np.linspace(0, 2 * np.pi, 32, endpoint=False, retstep=True)
-    periodic = partial(riesz, dx=dx, periodic=True)
-    y = np.sin(3 * x)
-    result = follow(advice_of(periodic, y, alpha), "use (.*)", riesz=periodic, y=y, alpha=alpha)
-    assert_close(result, -(3**alpha) * y, 1e-11)
 
 
 @pytest.mark.parametrize(
@@ -101,7 +77,7 @@ def test_expressions_and_groups(function):
     names = {"function": function, "order": 0.5}
     for culprit in pl.col("y"), frame.group_by("key"):
         advice = advice_of(function, culprit, 0.5)
-        column = follow(advice, r"as in (.*Float64\))", expression=pl.col("y"), **names)
+        column = follow(advice, r"as in (.*Float64\))", pl=pl, expression=pl.col("y"), **names)
         assert_close(frame.select(column.over("key"))["y"], np.tile(HALF, 2))
     table = frame.to_pandas()
     labelled = xr.DataArray(table["y"].to_numpy(), {"key": ("i", table["key"].to_numpy())}, "i")
@@ -160,14 +136,3 @@ def test_padding_ragged_series():
     assert 'NaN and pass nan_policy="omit"' in advice_of(grunwald_letnikov, [Y, Y[:5]], 0.5)
     padded = [Y, np.pad(Y[:5], (0, 7), constant_values=np.nan)]
     assert_close(grunwald_letnikov(padded, 0.5, nan_policy="omit")[1, :5], HALF[:5])
-
-
-def test_orders_out_of_range():
-    t, dt = np.linspace(0, 1, 30, retstep=True)
-    assert "caputo(y, 1) once for each whole order" in advice_of(caputo, t**4, 2.5)
-    slope = partial(caputo, alpha=1, dx=dt, degree=4)
-    result = caputo(slope(slope(t**4)), 0.5, dx=dt, degree=4)
-    assert_close(result, 32 / np.sqrt(np.pi) * t**1.5, 1e-10)
-    assert "Grünwald-Letnikov" in advice_of(riemann_liouville, Y, 2.5)
-    assert "chain two streams" in advice_of(Stream, 2.5)
-    assert_close(Stream(1.25).extend(Stream(1.25).extend(Y)), GL(2.5, Y, 0, 11))

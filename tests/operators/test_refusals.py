@@ -29,7 +29,7 @@ DAYS = pd.date_range("2020-01-01", periods=3)
         ({"x": [1, 1, 2]}, "merge"),
         ({"x": [1, np.nan, 2]}, "drop"),
         ({"x": [1, 2, 4], "alpha": 1.5}, "resample"),
-        ({"alpha": 2.5}, "higher order.*grunwald_letnikov"),
+        ({"alpha": 2.5}, "higher order.*degree=3"),
         ({"alpha": -1}, "integral"),
         ({"y": ["1", "2"]}, "astype"),
         ({"y": [1, None]}, "NaN"),
