@@ -22,8 +22,10 @@ from .timeseries._differencing import (
     samples_of,
     warn_of_lost_samples,
 )
+from .timeseries._placement import position_of, unseen_part
 from .timeseries._request import Request, orders_for
 from .timeseries._stationarity import no_order_message, search_orders
+from .timeseries._timeline import labels_of
 from .timeseries._training_rows import TrainingRows
 from .timeseries._windows import Memory
 
@@ -80,7 +82,8 @@ class FractionalDifference(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
     history : {None, "fit"}
         With None, each call takes its rows as a new series, with a warm-up of its own. With "fit",
         `transform` and `inverse_transform` take their input as the rows that follow the training
-        rows. Input that begins where the training rows began is recognised, and starts afresh.
+        rows. Input that begins at the first training row, or at one of the last 256, is recognised
+        by its index or else by its values, and gets the rows before it as its history.
 
     Attributes
     ----------
@@ -155,6 +158,12 @@ class FractionalDifference(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         labels = self._columns or list(getattr(self, "feature_names_in_", ()))
         return named_columns("X", values)._replace(given=X, labels=labels)
 
+    def _read_rows_or_series(self, X: Any) -> NamedColumns:
+        if self.d_.size == 1 and np.ndim(X) == 1:
+            series = named_columns("X", X)
+            return series._replace(values=check_array(series.values, **_ARRAY))
+        return self._read(X)
+
     def _rows_to_keep(self, data: NamedColumns) -> int | None:
         windows = self._memory().windows_for(self.d_, data)
         return None if None in windows else max(window or 1 for window in windows) - 1
@@ -162,10 +171,7 @@ class FractionalDifference(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
     def _remembered(self) -> TrainingRows:
         if self._training_rows is None:
             raise ValueError("the transformer was fitted without history='fit'; call fit again")
-        return TrainingRows(**self._training_rows)
-
-    def _remember(self, rows: TrainingRows) -> None:
-        self._training_rows = rows._asdict()
+        return TrainingRows.from_stored(self._training_rows)
 
     def fit(self, X: Any, y: Any = None) -> FractionalDifference:
         """Learn `d_` from `X` alone, and return the transformer."""
@@ -184,40 +190,43 @@ class FractionalDifference(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         self._first_row_checksum = _checksum(data.values[0])
         self._training_rows = None
         if self.history:
-            self._remember(TrainingRows.of(data.values, data.dates, self._rows_to_keep(data)))
+            rows = TrainingRows.of(data.values, labels_of(data), self._rows_to_keep(data))
+            self._training_rows = rows.stored()
         return self
+
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Array:
+        """Call `fit`, and return the `difference` of the training rows from their start."""
+        self.fit(X, y, **fit_params)
+        if not self.history or len(self._remembered().head) > 1:
+            return self.transform(X)
+        data = self._read(X)  # `transform` could take rows that are all equal for new rows.
+        return self._differences(data, data.values[:0])
 
     @available_if(lambda self: self.history is not None)
     def partial_fit(self, X: Any, y: Any = None) -> FractionalDifference:
         """Append rows to the history, and return the transformer. This needs ``history="fit"``.
 
         In a pipeline, first pass the rows through the earlier steps, such as a scaler. `d_` does
-        not change. Input that begins where the training rows began replaces the history. On a
-        transformer that is not fitted, this method is `fit`.
+        not change. Rows that the history already ends with are skipped, and input that begins
+        where the training rows began replaces the history. A transformer of one feature also takes
+        a 1-d series. On a transformer that is not fitted, this method is `fit`.
         """
         if not hasattr(self, "d_"):
             return self.fit(X)
-        data = self._read(X)
-        rows = self._remembered()
-        arguments = data.values, data.dates, self._rows_to_keep(data)
-        if self._follows(rows, data):
-            self._remember(rows.followed_by(*arguments))
+        data = self._read_rows_or_series(X)
+        rows, labels, kept = self._remembered(), labels_of(data), self._rows_to_keep(data)
+        position = position_of(data.values, labels, rows, is_appending=True)
+        if position <= 0:
+            rows = TrainingRows.of(data.values, labels, kept)
         else:
-            self._remember(TrainingRows.of(*arguments))
+            rows = rows.followed_by(*unseen_part(data.values, labels, rows, position), kept)
+        self._training_rows = rows.stored()
         return self
 
     def __getattr__(self, name: str) -> Any:
         """Say why `partial_fit` is missing, which scikit-learn's own message does not."""
         advice = "; it needs history='fit'" if name == "partial_fit" else ""
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}{advice}")
-
-    @staticmethod
-    def _follows(rows: TrainingRows, data: NamedColumns) -> bool:
-        dates = data.dates
-        follows = rows.is_continued_by(data.values, dates, rows.head)
-        if follows and (dates is None or rows.dates is None):
-            rows.warn_of_repeats(data.values)
-        return follows
 
     def _differences(self, data: NamedColumns, history: Array) -> Array:
         request = Request(data, self.d_, history)
@@ -237,9 +246,11 @@ class FractionalDifference(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         """Return the `difference` of each feature. The history does not change."""
         check_is_fitted(self, "d_")
         data = self._read(X)
-        if self.history and self._follows(self._remembered(), data):
-            return self._differences(data, self._remembered().tail)
-        return self._differences(data, data.values[:0])
+        if not self.history:
+            return self._differences(data, data.values[:0])
+        rows = self._remembered()
+        position = position_of(data.values, labels_of(data), rows)
+        return self._differences(data, rows.before(position))
 
     def inverse_transform(self, X: Any) -> Array:
         """Return the samples whose `transform` is `X`. A blanked warm-up has no inverse."""
@@ -251,14 +262,18 @@ class FractionalDifference(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         first_values = None
         if self.history:
             rows = self._remembered()
-            start = request._replace(data=data._replace(values=rows.head))
-            head, _ = differences_of(start, memory, self.warm_up)
-            if rows.is_continued_by(data.values, data.dates, head):
-                request = request._replace(history=rows.tail)
+
+            def differenced(samples: Array) -> Array:
+                start = request._replace(data=data._replace(values=samples))
+                return differences_of(start, memory, self.warm_up)[0]
+
+            position = position_of(data.values, labels_of(data), rows, differenced)
+            if position > 0:
+                request = request._replace(history=rows.before(position))
                 if self.warm_up == "nan":
                     warn_of_lost_samples(request, memory)
                 return samples_of(request, memory, self.warm_up)
-            if rows.dates is None or data.dates is None or data.dates[0] == rows.dates[0]:
+            if position == 0:
                 first_values = rows.first_values
         if self.warm_up == "nan" and any(w and w > 1 for w in memory.windows_for(self.d_, data)):
             raise ValueError(

@@ -5,6 +5,8 @@ import datetime
 import re
 from typing import Any
 
+import numpy as np
+
 from .._inputs.kinds import is_from
 from .._inputs.remedies import warn
 
@@ -13,6 +15,10 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")  # Text in this form sorts as its dat
 _CALENDAR_NAME = re.compile(
     r"date|time|period|year|quarter|month|week|day|hour|minute|second", re.IGNORECASE
 )
+_ROWS_TO_SHOW_BREAKS = 30  # Fewer rows may hold no weekend, and so miss the longest usual step.
+_DAYS_TO_SHOW_A_WEEKEND = 6
+_ROWS_TO_SHOW_HOLIDAYS = 260  # the working days of a year
+_ROWS_TO_INFER = 3  # Any two labels are evenly spaced.
 
 
 def holds_dates(index: Any) -> bool:
@@ -77,6 +83,66 @@ def rising_dates(index: Any) -> Any:
     if index.nlevels == 1:
         return index if _is_dated(index) and _rises(index) else None
     return next((level for level in _levels(index) if holds_dates(level) and _rises(level)), None)
+
+
+def rising_numbers(index: Any) -> Any:
+    """Return a flat index of integers, if they rise; or else None."""
+    is_numbered = index is not None and index.nlevels == 1 and index.dtype.kind in "iu"
+    return index if is_numbered and _rises(index) else None
+
+
+def _are_consecutive(periods: Any) -> bool:
+    return bool(periods[0] + (len(periods) - 1) == periods[-1])
+
+
+def as_times(dates: Any) -> Any:
+    """Return rising dates in a form that has steps, if there is such a form."""
+    import pandas as pd
+
+    if isinstance(dates, pd.DatetimeIndex) or dates.dtype.kind in "iufm":
+        return dates
+    with contextlib.suppress(TypeError, ValueError):
+        if isinstance(dates, pd.PeriodIndex):
+            return dates if _are_consecutive(dates) else dates.to_timestamp()
+        return pd.DatetimeIndex(dates)
+    return dates
+
+
+def _is_counter(times: Any) -> bool:
+    """Say whether the labels are integers that count, unlike dates written as 20200131."""
+    return times.dtype.kind in "iu" and str(times.name).lower() != "date"
+
+
+def frequency(times: Any) -> Any:
+    """Return the step from each label to the next, if the labels state it or clearly show it."""
+    if _is_counter(times):
+        if hasattr(times, "step"):
+            return times.step
+        if len(times) < _ROWS_TO_INFER:
+            return None
+        steps = np.diff(np.asarray(times))
+        return int(steps[0]) if (steps == steps[0]).all() else None
+    if not is_from("pandas", times, "DatetimeIndex", "TimedeltaIndex", "PeriodIndex"):
+        return None
+    return _inferred_frequency(times) if times.freq is None else times.freq
+
+
+def _inferred_frequency(times: Any) -> Any:
+    """Return the frequency of dates that have had the chance to show weekends and holidays."""
+    is_brief = (times[-1] - times[0]).days < _DAYS_TO_SHOW_A_WEEKEND
+    if is_brief and len(times) < _ROWS_TO_SHOW_BREAKS:
+        return None
+    inferred = type(times)(times.copy(deep=True), freq="infer").freq
+    may_have_holidays = is_from("pandas.tseries.offsets", inferred, "BusinessDay", "BusinessHour")
+    return None if may_have_holidays and len(times) < _ROWS_TO_SHOW_HOLIDAYS else inferred
+
+
+def longest_step(times: Any) -> Any:
+    """Return the longest step between labels, if there are enough labels to show it."""
+    has_steps = times.dtype.kind in "Mm" or _is_counter(times)
+    if not has_steps or len(times) < _ROWS_TO_SHOW_BREAKS:
+        return None
+    return (times[1:] - times[:-1]).max()
 
 
 def _is_part_of_time(level: Any) -> bool:

@@ -1,72 +1,23 @@
 """The data, the orders and the history of a call, matched column by column."""
 
-from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._containers.columns import NamedColumns, named_columns
-from .._containers.dates import comparable_dates
 from .._containers.orders import by_label, labelled_orders
 from .._inputs.arrays import finite_array
 from .._inputs.kinds import is_from
 from .._inputs.remedies import warn
 from .._inputs.scalars import AUTOMATIC_AXIS, shown
 from .._runtime.compiler.signatures import Array, Floats
-
-# A gap counts as rows left out if it is this many times the longest step of data that has
-# enough rows to show its weekends and holidays.
-_LONG_GAP = 3
-_ROWS_TO_JUDGE_A_GAP = 30
+from ._timeline import Place, Timeline, labels_of
 
 
 class Request(NamedTuple):
     data: NamedColumns
     orders: Floats  # one for each column
     history: Array  # (rows, columns); it has no rows if the user gave none
-
-
-class Place(Enum):
-    """Where input begins, among the dates of earlier rows."""
-
-    AT_START = auto()  # or before it
-    INSIDE = auto()
-    NEXT = auto()
-    AFTER_A_GAP = auto()
-
-
-class Calendar(NamedTuple):
-    """What later rows need to know about the dates of earlier ones."""
-
-    first: Any
-    last: Any
-    longest_step: Any  # None if it is unknown
-
-    @classmethod
-    def of(cls, dates: Any) -> "Calendar | None":
-        if dates is None or not len(dates):
-            return None
-        return cls(dates[0], dates[-1], _longest_step(dates))
-
-    def place_of(self, dates: Any) -> "Place | None":
-        """Return where later input begins, or None if its dates cannot be compared with these."""
-        times = comparable_dates(self.first, self.last, dates[0])
-        if times is None:
-            return None
-        first, last, start = times
-        if start <= first:
-            return Place.AT_START
-        if start <= last:
-            return Place.INSIDE
-        steps = [step for step in (self.longest_step, _longest_step(dates)) if step is not None]
-        if steps and start - last > _LONG_GAP * max(steps):
-            return Place.AFTER_A_GAP
-        return Place.NEXT
-
-
-def _longest_step(dates: Any) -> Any:
-    has_steps = dates.dtype.kind in "Mm" and len(dates) >= _ROWS_TO_JUDGE_A_GAP
-    return (dates[1:] - dates[:-1]).max() if has_steps else None
 
 
 def orders_for(d: Any, data: NamedColumns) -> Floats:
@@ -82,22 +33,25 @@ def orders_for(d: Any, data: NamedColumns) -> Floats:
 
 
 def _check_sequence(data: NamedColumns, past: NamedColumns) -> None:
-    """Refuse a history whose dates overlap the data, and warn of one that ends too soon."""
-    calendar = Calendar.of(past.dates)
-    dates = data.dates
-    if calendar is None or dates is None or not len(dates):
+    """Refuse a history whose dates overlap the data, and warn of other labels out of sequence."""
+    earlier, labels = labels_of(past), labels_of(data)
+    if earlier is None or labels is None:
         return
-    place = calendar.place_of(dates)
-    if place in (Place.AT_START, Place.INSIDE):
-        raise ValueError(
-            f"history must end before {data.name} begins, at {dates[0]}, but it overlaps "
-            f"{data.name} and ends at {calendar.last}; pass only the earlier samples as history"
-        )
+    timeline = Timeline.of(earlier)
+    place, start = timeline.place_of(labels), labels.times[0]
     if place is Place.AFTER_A_GAP:
         warn(
-            f"The history ends at {calendar.last}, long before {data.name} begins at {dates[0]}. "
-            "If there are samples between those dates, add them to the history."
+            f"There is a gap: the history ends at {timeline.last}, too long before {data.name} "
+            f"begins at {start}. If there are samples in the gap, add them to the history."
         )
+    elif place in (Place.EARLIER, Place.AT_START, Place.INSIDE):
+        problem = (
+            f"history must end before {data.name} begins, at {start}, but it overlaps "
+            f"{data.name} and ends at {timeline.last}; pass only the earlier samples as history"
+        )
+        if labels.are_dates:
+            raise ValueError(problem)
+        warn(f"The {problem}. If the two indexes are unrelated, pass the history as an array.")
 
 
 def _history_of(history: Any, data: NamedColumns) -> Array:

@@ -1,128 +1,119 @@
-"""What a transformer remembers of its training rows, and where later input lies among them."""
+"""What a transformer remembers of its training rows, and how it stores them."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs.remedies import warn
 from .._runtime.compiler.signatures import Array
 from ._columnwise import first_samples, last_samples
-from ._request import Calendar, Place
+from ._timeline import Labels, Timeline
 
-HEAD_ROWS = 256  # the first rows that are kept, by which the start of the series is recognised
-# Rows that repeat this many distinct values are no coincidence, whatever follows them.
-_DISTINCTIVE = 5
-_FEWEST_FOR_CONFIDENCE = 3  # distinct values, in an input that matches from its first to last row
-_ROUNDINGS = 16  # An earlier step of a pipeline may round differently in `fit` and in `transform`.
-
-
-def _matching_rows(values: Array, known: Array) -> Array:
-    """Return the leading rows of `values` that equal those of `known`."""
-    rows = min(len(values), len(known))
-    values, known = values[:rows], known[:rows]
-    precision = max(np.finfo(values.dtype).eps, np.finfo(known.dtype).eps)
-    size = np.fmax.reduce(abs(known), axis=0, initial=0)
-    is_same = abs(values - known) <= _ROUNDINGS * precision * size
-    is_same = (is_same | (np.isnan(values) & np.isnan(known))).all(axis=1)
-    return values if is_same.all() else values[: is_same.argmin()]
+HEAD_RUNS = 64  # Counting runs of equal rows, and not rows, sees past a constant start.
+LATEST_ROWS = 256  # at which input may begin: a year of trading days
+_FORMAT = 3  # Format 1 had no training rows, and format 2 had no number.
+_FORMAT_2_HEAD_ROWS = 256
+_UNCOUNTED = 2**62  # rows, for a series whose length format 2 did not store
 
 
-def _distinct(values: Array) -> int:
-    return np.unique(values[~np.isnan(values)]).size
+def _runs(rows: Array, ends: Array) -> tuple[Array, Array]:
+    """Merge equal neighbours, and return the first runs. `ends` holds where each row's run ends."""
+    # Most series have enough runs in their first rows, which saves a pass over all the rows.
+    for part in rows[: 2 * HEAD_RUNS], rows:
+        is_same = (part[1:] == part[:-1]) | (np.isnan(part[1:]) & np.isnan(part[:-1]))
+        (lasts,) = np.nonzero(~is_same.all(axis=1))
+        if lasts.size >= HEAD_RUNS:
+            break
+    lasts = np.append(lasts, len(rows) - 1)[:HEAD_RUNS]
+    return rows[lasts], ends[lasts]
 
 
-def _begins_like(values: Array, head: Array) -> bool:
-    """Say whether rows that have no dates begin with the rows of `head`."""
-    matching = _matching_rows(values, head)
-    if not len(matching):
-        return False
-    distinct = _distinct(matching)
-    if distinct >= _DISTINCTIVE or len(matching) == len(head):
-        return True
-    if len(matching) < len(values):
-        return False
-    is_start = distinct > 1
-    if distinct < _FEWEST_FOR_CONFIDENCE and np.nan_to_num(matching).any():
-        warn(
-            "X equals the first training rows, but is too short to rule out a coincidence. X is "
-            f"taken as {'the start of the series' if is_start else 'new rows'}. To remove the "
-            "doubt, pass a frame with a date index, or more rows."
-        )
-    return is_start
+def _tail(rows: Array, kept: int | None) -> Array:
+    """Return a copy of the latest rows, after `kept` earlier samples of each column."""
+    if kept is None:
+        return rows.copy()
+    return np.concatenate((last_samples(rows[:-LATEST_ROWS], kept), rows[-LATEST_ROWS:]))
 
 
 class TrainingRows(NamedTuple):
-    """The ends of the series so far. The transformer stores the fields, and not this class."""
+    """The ends of the series so far. A position counts rows from the start of the series."""
 
-    head: Array  # the first rows
+    length: int
+    head: Array  # one row for each of the first runs of equal rows
+    head_ends: Array  # the position after each run
     first_values: Array  # the first sample that each column has
-    tail: Array  # the samples that later differences depend on
-    dates: tuple[Any, ...] | None  # the fields of a Calendar
+    tail: Array  # the latest rows, and the samples that their differences depend on
+    reach: int  # how many of the last rows have their whole history in the tail
+    timeline: Timeline | None
 
     @classmethod
-    def of(cls, values: Array, dates: Any, kept: int | None) -> "TrainingRows":
-        """Remember a series. `kept` is the length of the tail, or None for all rows."""
-        calendar = Calendar.of(dates)
-        tail = values if kept is None else last_samples(values, kept)
+    def of(cls, values: Array, labels: Labels | None, kept: int | None) -> "TrainingRows":
+        """Remember a series. A difference needs `kept` earlier samples, or all for None."""
+        length = len(values)
         return cls(
-            values[:HEAD_ROWS].copy(),
+            length,
+            *_runs(values, np.arange(1, length + 1)),
             first_samples(values),
-            tail.copy(),
-            None if calendar is None else tuple(calendar),
+            _tail(values, kept),
+            length if kept is None else min(length, LATEST_ROWS),
+            None if labels is None else Timeline.of(labels, LATEST_ROWS),
         )
 
-    def followed_by(self, values: Array, dates: Any, kept: int | None) -> "TrainingRows":
-        joined = np.concatenate((self.tail, values))
-        calendar = self._calendar_for(dates)
+    def followed_by(self, values: Array, labels: Labels | None, kept: int | None) -> "TrainingRows":
+        if not len(values):
+            return self
+        head, ends = self.head, self.head_ends
+        if ends[-1] == self.length:
+            new_ends = self.length + np.arange(1, len(values) + 1)
+            head, ends = _runs(np.concatenate((head, values)), np.concatenate((ends, new_ends)))
+        reach = self.reach + len(values)
         return TrainingRows(
-            np.concatenate((self.head, values[: HEAD_ROWS - len(self.head)])),
+            self.length + len(values),
+            head,
+            ends,
             np.where(np.isnan(self.first_values), first_samples(values), self.first_values),
-            joined if kept is None else last_samples(joined, kept).copy(),
-            None if calendar is None else tuple(calendar._replace(last=dates[-1])),
+            _tail(np.concatenate((self.tail, values)), kept),
+            reach if kept is None else min(reach, LATEST_ROWS),
+            self.timeline and self.timeline.followed_by(labels, LATEST_ROWS),
         )
 
-    def _calendar_for(self, dates: Any) -> Calendar | None:
-        """Return the training dates, if both they and the input's are known and comparable."""
-        if self.dates is None or dates is None:
-            return None
-        calendar = Calendar(*self.dates)
-        return None if calendar.place_of(dates) is None else calendar
+    def first_rows(self, count: int) -> Array:
+        """Return the first rows of the series, as far as they are known."""
+        return np.repeat(self.head, np.diff(np.minimum(self.head_ends, count), prepend=0), axis=0)
 
-    def is_continued_by(self, values: Array, dates: Any, head: Array) -> bool:
-        """Say whether the input follows the training rows, or else starts the series afresh.
+    def has_history_for(self, position: int) -> bool:
+        return position <= 0 or position >= self.length - self.reach
 
-        `head` is what the first training rows look like in this kind of input.
-        """
-        calendar = self._calendar_for(dates)
-        if calendar is None:
-            return not _begins_like(values, head)
-        place = calendar.place_of(dates)
-        if place is Place.AT_START:
-            return False
-        if place is Place.INSIDE:
+    def before(self, position: int) -> Array:
+        """Return the history of input that begins at a position."""
+        return self.tail[: len(self.tail) - (self.length - position) if position > 0 else 0]
+
+    def stored(self) -> dict[str, Any]:
+        """Return the fields as plain containers, so that a pickle names no private class."""
+        timeline = self.timeline and self.timeline._asdict()
+        return {**self._asdict(), "timeline": timeline, "format": _FORMAT}
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> "TrainingRows":
+        fields = dict(stored)
+        version = fields.pop("format", 2)
+        if version == 2:
+            return cls._from_format_2(**fields)
+        if version != _FORMAT:
             raise ValueError(
-                f"X begins at {dates[0]}, and so overlaps the rows of fit and partial_fit, which "
-                f"run from {calendar.first} to {calendar.last}; pass only later rows, or pass the "
-                "series from its first training row"
+                f"the transformer was stored in format {version}, and this release reads formats "
+                f"up to {_FORMAT}; upgrade differint_fast, or call fit again"
             )
-        if place is Place.AFTER_A_GAP:
-            warn(
-                f"The training rows end at {calendar.last}, long before X begins at {dates[0]}. "
-                "If there are rows between those dates, give them to partial_fit first."
-            )
-        return True
+        timeline = fields.pop("timeline")
+        return cls(**fields, timeline=timeline and Timeline(**timeline))
 
-    def warn_of_repeats(self, values: Array) -> None:
-        """Warn if rows that are taken as new begin with a stretch of the remembered rows."""
-        if values.size < _DISTINCTIVE:
-            return
-        (starts,) = np.nonzero((self.tail == values[0]).all(axis=1))
-        for start in starts[-HEAD_ROWS:]:
-            matching = _matching_rows(values[:HEAD_ROWS], self.tail[start:])
-            is_whole = len(matching) == min(len(values), len(self.tail) - start, HEAD_ROWS)
-            if is_whole and _distinct(matching) >= _DISTINCTIVE:
-                warn(
-                    "X begins with a repeat of the latest training rows, but is taken as new "
-                    "rows. Pass only the rows that follow the training rows."
-                )
-                return
+    @classmethod
+    def _from_format_2(
+        cls, head: Array, first_values: Array, tail: Array, dates: tuple[Any, ...] | None
+    ) -> "TrainingRows":
+        rows = cls.of(head, None, None)
+        if len(head) == _FORMAT_2_HEAD_ROWS:  # A shorter head is the whole series.
+            rows = rows._replace(length=_UNCOUNTED, first_values=first_values, tail=tail, reach=0)
+        if dates is None:
+            return rows
+        first, last, longest_step = dates
+        return rows._replace(timeline=Timeline(first, (last,), True, None, longest_step))

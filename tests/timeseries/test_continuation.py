@@ -87,16 +87,10 @@ def test_dates_that_overlap_or_leave_a_gap(method):
     transformer = fitted(FRAME[:600])
     before = pickle.dumps(transformer)
     with pytest.raises(ValueError, match="overlaps the rows of fit"):
-        getattr(transformer, method)(FRAME[599:])
+        getattr(transformer, method)(FRAME[300:])
     assert pickle.dumps(transformer) == before
     with pytest.warns(RuntimeWarning, match="give them to partial_fit"):
         getattr(transformer, method)(FRAME[700:])
-
-
-def test_rows_without_dates_that_repeat_the_last_training_rows():
-    X = noise(900, 3).cumsum(0)
-    with pytest.warns(RuntimeWarning, match="repeat of the latest training rows"):
-        fitted(X[:600]).transform(X[550:])
 
 
 def test_dates_out_of_order():

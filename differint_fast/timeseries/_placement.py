@@ -1,0 +1,203 @@
+"""The position of a transformer's input in the training series: by labels, and then by values.
+
+Position 0 is the first training row, and the length of the series is the first new row.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from .._inputs.remedies import warn
+from .._runtime.compiler.signatures import Array
+from ._matching import KnownRows, distinct_values, varies
+from ._timeline import Labels, Place, Timeline
+from ._training_rows import HEAD_RUNS, LATEST_ROWS, TrainingRows
+
+# Rows that repeat this many distinct values are no coincidence, whatever follows them.
+_DISTINCTIVE = 5
+_FEWEST_FOR_CONFIDENCE = 3  # distinct values, in an input that matches from its first to last row
+_ROWS_TO_RULE_OUT_REPEATS = 30  # If so many rows all differ, a repeat by chance is rare.
+_USE_DATES = (
+    "To remove the doubt, pass frames with a date index, and in a pipeline call "
+    "set_output(transform='pandas')."
+)
+_USE_SPLIT = "For cross-validation, pass cv=TimeSeriesSplit(), whose test rows follow the training."
+
+# Turns training rows into what the input would hold for them: samples, or their differences.
+View = Callable[[Array], Array]
+
+
+class _Comparison:
+    """The values of an input, beside the ends of the training series."""
+
+    def __init__(self, values: Array, rows: TrainingRows, view: View, is_appending: bool) -> None:
+        self.values = values
+        self.rows = rows
+        self.is_appending = is_appending
+        self.head = KnownRows.like(values, view(rows.first_rows(max(len(values), HEAD_RUNS))))
+        self.tail = KnownRows.like(values, view(rows.tail))
+        self.tail_position = rows.length - len(rows.tail)
+
+    def agrees_at(self, position: int) -> bool:
+        """Say whether the input equals the known rows from a position on."""
+        known, shift = (self.tail, position - self.tail_position) if position else (self.head, 0)
+        overlap = min(len(self.values), len(known.rows) - shift)
+        return known.leading_matches(self.values, shift) == overlap
+
+    def _evidence(self, matches: int) -> int:
+        """Count the distinct values in the first rows, apart from those at which a column rests."""
+        is_telling = varies(self.head.rows[: max(matches, 2)])
+        if matches == 1:
+            is_telling &= ~self.head.are_equal(self.head.rows[0], self.tail.rows[-1])
+        return distinct_values(self.head.rows[:matches, is_telling])
+
+    def _recurs(self, matches: int) -> bool:
+        """Say whether the series repeats its first rows later on, as a seasonal series does."""
+        stretch = self.values[:matches][-HEAD_RUNS:]
+        own_shift = matches - len(stretch) - self.tail_position
+        return distinct_values(stretch) > 0 and any(
+            shift != own_shift and len(repeated) == len(stretch)
+            for shift, repeated in self.tail.overlaps(stretch)
+        )
+
+    def start_or_next(self) -> int | None:
+        """Choose a position for input that begins like the series. Return None for other input."""
+        values, rows = self.values, self.rows
+        matches = self.head.leading_matches(values)
+        if not matches:
+            return None
+        evidence = self._evidence(matches)
+        agrees = matches == min(len(values), len(self.head.rows))
+        is_whole_series = agrees and len(values) == rows.length > 1 and not self.is_appending
+        fills_head = len(rows.head) == HEAD_RUNS and matches >= rows.head_ends[-1]
+        if is_whole_series and len(rows.head) > 1:
+            return 0
+        if fills_head or evidence >= (_FEWEST_FOR_CONFIDENCE if agrees else _DISTINCTIVE):
+            if not self._recurs(matches):
+                return 0
+            is_start = not self.is_appending
+        elif not agrees:
+            return None
+        elif evidence:
+            is_start = evidence > 1
+        elif self.is_appending or len(values) == 1:  # A series at rest goes on resting.
+            is_start = False
+            if not varies(values).any():
+                return rows.length
+        else:
+            is_start = is_whole_series or bool(varies(values).any())
+        warn(
+            "X begins like the first training rows, but that may be a coincidence. X is taken as "
+            f"{'the start of the series' if is_start else 'new rows'}. {_USE_DATES}"
+        )
+        return 0 if is_start else rows.length
+
+    def _is_unlikely(self, repeated: Array) -> bool:
+        """Say whether new rows would seldom repeat these known rows."""
+        return self._never_repeats or distinct_values(repeated) >= _DISTINCTIVE
+
+    @cached_property
+    def _never_repeats(self) -> bool:
+        """Say whether some column has another value in each of many latest rows."""
+        latest = np.sort(self.tail.rows[-LATEST_ROWS:], axis=0)
+        all_differ = (latest[1:] > latest[:-1]).all(axis=0)
+        return len(latest) >= _ROWS_TO_RULE_OUT_REPEATS and bool(all_differ.any())
+
+    def repeat_or_next(self) -> int | None:
+        """Choose a position for input that repeats the latest rows. Return None for other input."""
+        overlaps = self.tail.overlaps(self.values)
+        found = list(islice((pair for pair in overlaps if self._is_unlikely(pair[1])), 2))
+        if not found:
+            return None
+        shift, repeated = found[0]
+        position = self.tail_position + shift
+        is_clear = (
+            len(found) == 1 and distinct_values(repeated[:, varies(repeated)]) >= _DISTINCTIVE
+        )
+        if is_clear and self.rows.has_history_for(position):
+            warn(f"X holds a repeat of the latest training rows, and is placed there. {_USE_DATES}")
+            return position
+        warn(
+            "X holds a repeat of the latest training rows, but is taken as new rows. Pass only the "
+            f"rows that follow the training rows, or the series from its start. {_USE_DATES}"
+        )
+        return self.rows.length
+
+
+def _labelled_position(
+    place: Place, labels: Labels, timeline: Timeline, rows: TrainingRows
+) -> int | None:
+    """Return the position that the labels give, unless its history is no longer known."""
+    if place is Place.AFTER_A_GAP:
+        warn(
+            f"There is a gap: the training rows end at {timeline.last}, too long before X begins "
+            f"at {labels.times[0]}. If there are rows in the gap, give them to partial_fit first."
+        )
+    if place in (Place.NEXT, Place.AFTER_A_GAP):
+        return rows.length
+    if place is not Place.INSIDE:
+        return 0 if place is Place.AT_START else -1
+    since = timeline.rows_since(labels)
+    return rows.length - since if since and rows.has_history_for(rows.length - since) else None
+
+
+def _overlap(labels: Labels, timeline: Timeline) -> str:
+    return (
+        f"X begins at {labels.times[0]}, and so overlaps the rows of fit and partial_fit, which "
+        f"run from {timeline.first} to {timeline.last}"
+    )
+
+
+def position_of(
+    values: Array,
+    labels: Labels | None,
+    rows: TrainingRows,
+    view: View = np.asarray,
+    is_appending: bool = False,
+) -> int:
+    """Return where the input begins, and warn if that is in doubt.
+
+    Dates decide alone. Row numbers that point into the training rows need the values to agree.
+    """
+    timeline, position, overlap = rows.timeline, None, None
+    if timeline and labels and (place := timeline.place_of(labels)) is not Place.UNKNOWN:
+        position = _labelled_position(place, labels, timeline, rows)
+        if position is not None and (labels.are_dates or position == rows.length):
+            return position
+        if labels.are_dates:
+            raise ValueError(
+                f"{_overlap(labels, timeline)}; begin X after those rows, at the first of them, or "
+                f"at one of the last {min(rows.reach, len(timeline.latest))}. {_USE_SPLIT}"
+            )
+        if place is Place.INSIDE:
+            overlap = _overlap(labels, timeline)
+    comparison = _Comparison(values, rows, view, is_appending)
+    if position is not None and comparison.agrees_at(position):
+        return position
+    for choose in comparison.start_or_next, comparison.repeat_or_next:
+        if (position := choose()) is not None:
+            return position
+    if overlap:
+        warn(
+            f"{overlap}, but X does not repeat the latest of those rows, and is taken as new rows. "
+            f"If the rows are new, call reset_index(drop=True) on X. {_USE_SPLIT}"
+        )
+    return rows.length
+
+
+def unseen_part(
+    values: Array, labels: Labels | None, rows: TrainingRows, position: int
+) -> tuple[Array, Labels | None]:
+    """Return the rows and labels of an input that come after the training rows."""
+    seen = rows.length - position
+    if not seen:
+        return values, labels
+    known = KnownRows.like(values, rows.tail)
+    if known.leading_matches(values, len(rows.tail) - seen) < min(seen, len(values)):
+        raise ValueError(
+            "X overlaps the rows of fit and partial_fit, but has other values; pass only later "
+            "rows, or to revise the history, pass the series from its first training row"
+        )
+    return values[seen:], labels and labels._replace(times=labels.times[seen:])
