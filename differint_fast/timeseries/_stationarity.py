@@ -22,6 +22,19 @@ FEWEST_WINDOWS = 10  # that are worth a test
 # On fewer windows than this, the test rejects even white noise by chance.
 _WINDOWS_FOR_POWER = 100
 _PROBE_LENGTH = 500  # of the series that show which way a user's test points
+# A trend is judged from the means of a few long blocks, which short-lived correlation cannot fool.
+_TREND_BLOCKS = 10
+_TREND_FIT = (
+    0.9  # the share of the means' variance on a line; white noise gets there once in 30,000
+)
+_TREND_SHARE = 0.02  # of the series' variance; a fainter trend is harmless
+_CONSTANT = (
+    1e-12  # Differences that vary by less than this share of the samples' size are rounding.
+)
+_USE_FULL_MEMORY = (
+    "use full memory: pass threshold=None and no window, and make the differences with "
+    "warm_up='edge', since the other warm-ups then add a false trend"
+)
 
 
 class _Search(NamedTuple):
@@ -38,13 +51,25 @@ class _Search(NamedTuple):
     def full_windows(self, d: float) -> int:
         return self.series.size - (self.memory.window_for(d, self.title) or 1) + 1
 
-    def pvalue_at(self, d: float) -> float:
-        """Test the full windows. Full memory has none, so it starts from the first value."""
+    def differences_at(self, d: float) -> Floats:
+        """Return the full windows. Full memory has none, so it starts from the first value."""
         window = self.memory.window_for(d, self.title)
         if window is None:
-            return self.pvalue_from_edge(d)
-        differences = grunwald_letnikov(self.series, d, window=window, out=self.out)
-        return _as_pvalue(self.test(differences[window - 1 :]))
+            return grunwald_letnikov(self.from_edge, d, out=self.out)
+        return grunwald_letnikov(self.series, d, window=window, out=self.out)[window - 1 :]
+
+    def pvalue_at(self, d: float) -> float:
+        return _as_pvalue(self.test(self.differences_at(d)))
+
+    def leaves_trend(self, d: float) -> bool:
+        """Say whether the differences rise or fall steadily, which a unit-root test can miss."""
+        differences = self.differences_at(d) / (abs(self.series).max() or 1)
+        size = differences.size // _TREND_BLOCKS * _TREND_BLOCKS
+        means = differences[-size:].reshape(_TREND_BLOCKS, -1).mean(axis=1)
+        if means.std() <= _CONSTANT:
+            return False
+        fit = np.corrcoef(means, np.arange(_TREND_BLOCKS))[0, 1] ** 2
+        return bool(fit > _TREND_FIT and fit * means.var() > _TREND_SHARE * differences.var())
 
     def pvalue_from_edge(self, d: float) -> float:
         """Test every sample, as if the series had always been at its first value."""
@@ -112,6 +137,7 @@ def search_orders(data: NamedColumns, memory: Memory, pvalue: Any, test: Test | 
         raise TypeError(f"test must be a function from a series to a p-value, got {shown(test)}")
     orders = []
     is_short = np.zeros(data.values.shape[1], bool)
+    has_trend = np.zeros_like(is_short)
     for column, values in enumerate(real_array(data.name, data.values).T):
         title = data.title(column)
         series = values[~np.isnan(values)]
@@ -124,15 +150,21 @@ def search_orders(data: NamedColumns, memory: Memory, pvalue: Any, test: Test | 
         from_edge = series - series[:1]
         search = _Search(series, from_edge, out, title, memory, pvalue, test or dickey_fuller())
         order, is_short[column] = search.least_order()
+        has_trend[column] = not math.isnan(order) and search.leaves_trend(order)
         orders.append(order)
     if is_short.any():
         warn(
             f"A lower order may be enough for {data.titles(is_short)}, but the series is too short "
-            "for the windows of the lower orders. To test every sample, use full memory: pass "
-            "threshold=None and no window."
+            f"for the windows of the lower orders. To test every sample, {_USE_FULL_MEMORY}."
         )
     if test is not None and not all(order > 0 for order in orders):  # what an opposite test gives
         _refuse_opposite_null(test, pvalue)
+    if has_trend.any():
+        whole_order = math.floor(np.array(orders)[has_trend].max()) + 1
+        warn(
+            f"A trend remains in {data.titles(has_trend)} at the order that passes the test. To "
+            f"remove the trend, use d={whole_order}, or subtract a fitted trend before the search."
+        )
     return np.array(orders)
 
 
@@ -148,8 +180,7 @@ def no_order_message(data: NamedColumns, orders: Floats) -> str:
     if fails.any():
         parts.append(
             f"no order up to 2 makes {data.titles(fails)} pass the test; take logarithms of a "
-            "series that grows, pass threshold=None and no window for a short series, or give d "
-            "yourself"
+            f"series that grows, or give d yourself. For a short series, {_USE_FULL_MEMORY}"
         )
     return ". Also, ".join(parts)
 
@@ -168,6 +199,7 @@ def stationary_order(
     The search goes down through the orders, and stops at the first that fails the test. So an
     order that passes by chance, below others that fail, does not decide. With a window, the
     test sees the full windows. With full memory, it sees the differences with ``warm_up="edge"``.
+    A noisy series with a steady trend can pass the test, so a warning says when a trend remains.
 
     The default `threshold` here differs from that of `difference`, so pass the same value to both.
 

@@ -5,6 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch.data import sp500
+from scipy.signal import lfilter
+from scipy.special import binom
 from statsmodels.datasets import macrodata
 from statsmodels.tsa.stattools import adfuller, kpss
 from support import assert_close, noise
@@ -12,6 +14,7 @@ from support import assert_close, noise
 from differint_fast.timeseries import difference, stationary_order
 from differint_fast.timeseries._dickey_fuller import dickey_fuller
 
+any_trend = pytest.mark.filterwarnings("ignore:A trend remains")
 short_series = pytest.mark.filterwarnings("ignore:.*too short")
 
 
@@ -30,6 +33,7 @@ def test_a_growing_economy_is_far_from_stationary():
     assert stationary_order(gdp, threshold=None) > 0.5
 
 
+@any_trend
 @short_series
 @pytest.mark.parametrize("n", [200, 1000])
 def test_twice_summed_noise_needs_a_whole_difference(n):
@@ -79,6 +83,7 @@ def test_a_test_with_the_opposite_null_is_refused(sums):
     assert (order > 0) == (sums > 0)
 
 
+@any_trend
 def test_threads_leave_the_warning_filters_alone():
     y = noise(600, 16).cumsum(0)
     stationary_order(y[:, 0], window=9)  # Importing statsmodels adds filters.
@@ -120,3 +125,34 @@ def test_the_default_test_is_that_of_statsmodels(n):
     ):
         expected = adfuller(y, maxlag=1, regression="c", autolag=None)[1]
         assert dickey_fuller()(y) == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("slope", "n"), [(0.01, 2000), (-0.001, 2000), (0.02, 500), (1e-4, 9000)])
+@pytest.mark.parametrize("scale", [1, 1e-9])
+def test_a_trend_that_passes_the_test_is_reported(slope, n, scale):
+    line = slope * np.arange(n)[:, None]
+    y = scale * (50 + line + noise(n, 10))
+    with pytest.warns(RuntimeWarning, match=r"trend remains in column 0.*and 5 more.*d=1"):
+        stationary_order(y, window=20)
+    assert_close(
+        difference(y, 1, window=2)[1:] / scale, slope + np.diff(noise(n, 10), axis=0), 1e-9
+    )
+    assert not stationary_order(y - scale * line, window=20).any()
+
+
+@pytest.mark.filterwarnings("error")
+def test_stationary_series_with_memory_have_no_trend():
+    stationary_order(lfilter([1], [1, -0.9], noise(1000, 40), axis=0), window=20)
+    assert stationary_order(0.1 * np.arange(5000.0)) == 1
+
+
+def test_the_advice_for_a_short_series_gives_features_without_a_false_trend():
+    walk = noise(150).cumsum()
+    with pytest.warns(RuntimeWarning, match="too short.*threshold=None.*warm_up='edge'"):
+        stationary_order(1000 + walk)
+    d = stationary_order(1000 + walk, threshold=None)
+    features = difference(1000 + walk, d, threshold=None, warm_up="edge")
+    lags = np.arange(150)
+    assert_close(features, np.convolve(walk - walk[0], (-1) ** lags * binom(d, lags))[:150], 1e-11)
+    assert dickey_fuller()(features) < 0.05
