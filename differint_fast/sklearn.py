@@ -14,6 +14,7 @@ from ._containers.tables import column_names, is_table, table_values
 from ._inputs.remedies import warn
 from ._inputs.scalars import one_of, shown
 from ._runtime.compiler.signatures import Array
+from .timeseries._dickey_fuller import Test
 from .timeseries._differencing import (
     WARM_UPS,
     WarmUp,
@@ -84,6 +85,8 @@ class FractionalDifference(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         `transform` and `inverse_transform` take their input as the rows that follow the training
         rows. Input that begins at the first training row, or at one of the last 256, is recognised
         by its index or else by its values, and gets the rows before it as its history.
+    test : callable, optional
+        As in `stationary_order`. To pickle the transformer, pass a named function, not a lambda.
 
     Attributes
     ----------
@@ -101,7 +104,8 @@ class FractionalDifference(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
     [[2.625], [3.0]]
     """
 
-    # A transformer that release 0.2 stored has none of these.
+    # A transformer that an earlier release stored may lack any of these.
+    test: Test | None = None
     history: Literal["fit"] | None = None
     _columns: list[Any] | None = None
     _first_row_checksum: int | None = None
@@ -116,6 +120,7 @@ class FractionalDifference(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         warm_up: WarmUp = "nan",
         pvalue: float = 0.05,
         history: Literal["fit"] | None = None,
+        test: Test | None = None,
     ) -> None:
         self.d = d
         self.threshold = threshold
@@ -123,6 +128,7 @@ class FractionalDifference(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         self.warm_up = warm_up
         self.pvalue = pvalue
         self.history = history
+        self.test = test
 
     def _memory(self) -> Memory:
         """Check the parameters, and return the window or threshold."""
@@ -179,7 +185,7 @@ class FractionalDifference(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         data = self._read(X, reset=True)
         if isinstance(self.d, str):
             one_of("d", self.d, ("auto",))
-            orders = search_orders(data, memory, self.pvalue, None)
+            orders = search_orders(data, memory, self.pvalue, self.test)
             if np.isnan(orders).any():
                 warn(f"Using d=1, since {no_order_message(data, orders)}.")
             orders = np.nan_to_num(orders, nan=1.0)

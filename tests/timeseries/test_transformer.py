@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from sklearn.base import clone
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from support import assert_close, noise
 
@@ -80,3 +81,15 @@ def test_a_column_that_is_not_a_feature_is_named(table, column):
     with pytest.raises(TypeError, match=r"column 'other'.*selecting only the columns of numbers"):
         FractionalDifference(0.5, window=1).fit(X)
     assert FractionalDifference(0.5, window=1).fit_transform(X[["price"]]).shape == (3, 1)
+
+
+def is_calm(z):
+    return float(z.std() > 1.5)
+
+
+def test_a_test_of_the_users_chooses_the_order():
+    transformer = clone(FractionalDifference(window=20, test=is_calm)).fit(FRAME[["walk"]])
+    (d,) = pickle.loads(pickle.dumps(transformer)).d_
+    deviations = [difference(FRAME["walk"], order, window=20).std() for order in (d, d - 0.01)]
+    assert deviations[0] <= 1.5 < deviations[1]
+    assert transformer.get_params()["test"] is is_calm
