@@ -117,3 +117,11 @@ def test_a_panel_in_polars(panel):
 
     restored = later.select(pl.map_batches(["z", "ticker"], prices, pl.Float64).over("ticker"))
     assert_close(restored["z"], later["close"])
+
+
+@pytest.mark.parametrize("dtype", [pl.Float32, pl.Int64])
+def test_the_guides_polars_recipe_takes_any_numbers(dtype):
+    frame = pl.DataFrame({"ticker": list("aaabbb"), "close": pl.Series([1, 2, 3] * 2, dtype=dtype)})
+    close = pl.col("close").cast(pl.Float64)
+    feature = close.map_batches(lambda y: difference(y, 0.5), pl.Float64)
+    assert frame.select(feature.over("ticker"))["close"].to_list() == [1, 1.5, 1.875] * 2
