@@ -35,6 +35,20 @@ def filters_and_columns(
         yield kind, columns if len(groups) > 1 else slice(None)
 
 
+def select(samples: Array, columns: slice | list[int]) -> Array:
+    """Return some columns. A single column serves them all, and is not copied for each."""
+    return samples if samples.shape[1] == 1 else samples[:, columns]
+
+
+def _joined(history: Array, values: Array) -> Array:
+    if not len(history):
+        return values
+    if history.shape[1] != values.shape[1]:
+        (width,) = np.broadcast_shapes(history.shape[1:], values.shape[1:])
+        history, values = (np.broadcast_to(part, (len(part), width)) for part in (history, values))
+    return np.concatenate((history, values))
+
+
 def last_samples(values: Array, count: int) -> Array:
     """Return `count` rows at most, which end with the last samples that each column has."""
     start = max(0, len(values) - count)
@@ -54,7 +68,7 @@ def first_samples(values: Array) -> Array:
 def differences(kind: Filter, values: Array, history: Array, is_edge: bool) -> Array:
     """Return the differences of samples that follow `history`."""
     history = kind.needed(history)
-    joined = np.concatenate((history, values)) if len(history) else values
+    joined = _joined(history, values)
     if is_edge and kind.order != 0:
         # A series that was constant for ever is that constant plus a series that starts at zero.
         level = first_samples(joined)
@@ -76,6 +90,29 @@ def restored(kind: Filter, values: Array, history: Array, level: Array | None) -
         return restored(kind, values, history - level, None) + level
     history = kind.needed(history)
     if len(history):  # Taking out the history's share leaves a series that starts from nothing.
-        zeros = np.where(np.isnan(values), np.nan, 0)
+        is_missing = np.isnan(values)
+        if not is_missing.any():  # Paths with one history then need its share only once.
+            is_missing = is_missing[:, : history.shape[1]]
+        zeros = np.where(is_missing, np.nan, 0)
         values = values - differences(kind, zeros, history, is_edge=False)
     return kind.run(grunwald_letnikov_inverse, values)
+
+
+def shares_of_the_past(
+    kind: Filter, observed: Array, history: Array, is_edge: bool
+) -> tuple[Array, Array]:
+    """Return what earlier samples add to the difference of each observed row, and of the next.
+
+    Also return how many earlier samples each of those rows has, as far as the window needs them.
+    """
+    history = kind.needed(history)
+    joined = _joined(history, observed)
+    joined = np.concatenate((joined, np.full((1, joined.shape[1]), np.nan, joined.dtype)))
+    is_missing = np.isnan(joined)
+    earlier = (np.cumsum(~is_missing, axis=0) - ~is_missing)[len(history) :]
+    # With the gaps moved to the end, a row's share is at the position of its count.
+    gaps_last = np.argsort(is_missing, axis=0, kind="stable")
+    packed = np.take_along_axis(np.where(is_missing, 0, joined), gaps_last, axis=0)
+    packed = packed.astype(np.result_type(packed, float))
+    shares = differences(kind, packed, packed[:0], is_edge) - packed
+    return np.where(earlier > 0, np.take_along_axis(shares, earlier, axis=0), 0), earlier

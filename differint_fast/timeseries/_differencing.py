@@ -9,7 +9,15 @@ import numpy as np
 from .._inputs.remedies import warn
 from .._inputs.scalars import AUTOMATIC_AXIS, one_of
 from .._runtime.compiler.signatures import Array
-from ._columnwise import Filter, differences, filters_and_columns, first_samples, restored
+from ._columnwise import (
+    Filter,
+    differences,
+    filters_and_columns,
+    first_samples,
+    restored,
+    select,
+    shares_of_the_past,
+)
 from ._request import Request, request_of
 from ._windows import Memory, weight_sum
 
@@ -30,12 +38,12 @@ def _warm_up_left(request: Request, windows: list[int | None]) -> Array:
 
 def differences_of(request: Request, memory: Memory, warm_up: str) -> tuple[Array, Array]:
     """Return the differences, and how many samples the warm-up has blanked in each column."""
-    data, orders, history = request
+    data, orders, history = request.data, request.orders, request.history
     windows = memory.windows_for(orders, data)
     result = np.empty_like(data.values)
     for kind, columns in filters_and_columns(orders, windows):
         result[:, columns] = differences(
-            kind, data.values[:, columns], history[:, columns], is_edge=warm_up == "edge"
+            kind, data.values[:, columns], select(history, columns), is_edge=warm_up == "edge"
         )
     blanked = np.zeros(orders.size, int)
     if warm_up == "nan":
@@ -75,7 +83,7 @@ def difference(
         label. A list of orders for a single series gives a column for each order.
     history : like `y`, optional
         The samples that come before `y`. The result has the rows of `y` alone, and equals those
-        rows of the difference of both parts joined.
+        rows of the difference of both parts joined. One series can be the history of every column.
     threshold : float, optional
         Keep only the weights that are at least this large; see `window_length`.
     window : int, optional
@@ -145,10 +153,10 @@ def samples_of(
     request: Request, memory: Memory, warm_up: str, first_values: Array | None = None
 ) -> Array:
     """Undo `differences_of`. `first_values` holds each column's first sample, if that is known."""
-    data, orders, history = request
+    data, orders, history = request.data, request.orders, request.history
     result = np.empty_like(data.values)
     for kind, columns in filters_and_columns(orders, memory.windows_for(orders, data)):
-        values, past = data.values[:, columns], history[:, columns]
+        values, past = data.values[:, columns], select(history, columns)
         level = None
         if warm_up == "edge" and kind.order != 0:
             known = None if first_values is None else first_values[columns]
@@ -157,20 +165,48 @@ def samples_of(
     return result
 
 
+def _one_step_forecasts(request: Request, observed: Array, memory: Memory, warm_up: str) -> Array:
+    """Undo each row of differences against the true samples before that row."""
+    data, orders = request.data, request.orders
+    result = np.empty_like(data.values)
+    lacks_samples = np.zeros(orders.size, bool)
+    for kind, columns in filters_and_columns(orders, memory.windows_for(orders, data)):
+        values, past = data.values[:, columns], select(request.history, columns)
+        is_edge = warm_up == "edge" and kind.order != 0
+        shares, earlier = shares_of_the_past(kind, select(observed, columns), past, is_edge)
+        shares, earlier = shares[: len(values)], earlier[: len(values)]
+        samples = values - shares
+        if is_edge and kind.window != 1:  # A row with no past is its own level.
+            for row in np.flatnonzero((earlier == 0).any(axis=1)):
+                first = np.where(earlier[row] == 0, values[row], np.nan)
+                level = _edge_level(kind, first[None], values[:0], None)
+                samples[row] = np.where(earlier[row] == 0, level, samples[row])
+        result[:, columns] = samples
+        is_short = (earlier < (kind.window or 1) - 1) & ~np.isnan(values)
+        lacks_samples[columns] = is_short.any(axis=0)
+    if warm_up == "nan" and lacks_samples.any():
+        _warn_of_short_history(data.titles(lacks_samples))
+    return result
+
+
+def _warn_of_short_history(titles: str) -> None:
+    warn(
+        f"The history of {titles} is shorter than the window, so the result is wrong. Pass at "
+        "least window - 1 samples. If the history is the whole series so far, pass the warm_up "
+        "that made the differences: 'edge' or 'partial'."
+    )
+
+
 def warn_of_lost_samples(request: Request, memory: Memory) -> None:
     """Warn if the inverse seems to lack samples that a blanked warm-up has hidden."""
-    data, orders, history = request
+    data, orders, history = request.data, request.orders, request.history
     left = _warm_up_left(request, memory.windows_for(orders, data))
     is_missing = np.isnan(data.values)
     lacks_samples = (left > 0) & ~is_missing.all(axis=0)
     if not lacks_samples.any():
         return
     if len(history):
-        warn(
-            f"The history of {data.titles(lacks_samples)} is shorter than the window, so the "
-            "result is wrong. Pass at least window - 1 samples. If the history is the whole "
-            "series so far, pass the warm_up that made the differences: 'edge' or 'partial'."
-        )
+        _warn_of_short_history(data.titles(lacks_samples))
     elif (looks_blanked := lacks_samples & (is_missing.argmin(axis=0) >= left)).any():
         warn(
             f"The start of {data.titles(looks_blanked)} is missing. If that is a blanked "
@@ -189,6 +225,7 @@ def undifference(
     window: int | None = None,
     warm_up: WarmUp = "nan",
     axis: int | str = AUTOMATIC_AXIS,
+    observed: Any = None,
 ) -> Any:
     """Return the samples that continue `history`, and whose `difference` is `z`.
 
@@ -198,13 +235,16 @@ def undifference(
     Parameters
     ----------
     z : array_like, DataArray, or a pandas, Polars or Arrow table or column
-        Differences, such as forecasts. Missing values stay missing.
+        Differences, such as forecasts. Missing values stay missing. Without `observed`, each
+        column is one path, in which every row builds on the results for the rows before it. The
+        bounds of a forecast interval are not paths: undo simulated paths, and take their quantiles.
     d : float, array_like or mapping
         The order, as in `difference`.
     history : like `z`, optional
         The samples before `z`: at least the last ``window - 1``, or all of them for full memory.
         If you pass no history, `z` must start at the first sample of the series. Leading NaNs from
-        a warm-up cannot be recovered, so they give a warning.
+        a warm-up cannot be recovered, so they give a warning. One series can be the history of
+        every column of `z`, such as many simulated paths.
     threshold : float, optional
         As in `difference`.
     window : int, optional
@@ -214,6 +254,10 @@ def undifference(
         taken as the whole series so far.
     axis : int or str, optional
         As in `difference`.
+    observed : like `z`, optional
+        The true samples at the rows of `z`, when each row of `z` is a forecast one step ahead.
+        Row ``j`` is then undone against `history` and the observed rows before ``j``. The last
+        row is not used, and may be left out.
 
     Returns
     -------
@@ -224,10 +268,14 @@ def undifference(
     --------
     >>> undifference([2.25, 2.625], 0.5, history=[1, 2, 3], window=3).tolist()
     [4.0, 5.0]
+    >>> undifference([2.25, 2.625], 0.5, history=[1, 2, 3], window=3, observed=[6, 7]).tolist()
+    [4.0, 6.0]
     """
     memory = Memory.checked(threshold, window)
     one_of("warm_up", warm_up, WARM_UPS)
-    request = request_of("z", z, d, history, axis)
+    request = request_of("z", z, d, history, axis, observed)
+    if request.observed is not None:
+        return request.data.rebuild(_one_step_forecasts(request, request.observed, memory, warm_up))
     # An empty history says that z starts with its series.
     if warm_up == "nan" and (history is None or len(request.history)):
         warn_of_lost_samples(request, memory)

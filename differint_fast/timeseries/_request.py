@@ -11,13 +11,14 @@ from .._inputs.kinds import is_from
 from .._inputs.remedies import warn
 from .._inputs.scalars import AUTOMATIC_AXIS, shown
 from .._runtime.compiler.signatures import Array, Floats
-from ._timeline import Place, Timeline, labels_of
+from ._timeline import Place, Timeline, are_same_rows, labels_of
 
 
 class Request(NamedTuple):
     data: NamedColumns
     orders: Floats  # one for each column
-    history: Array  # (rows, columns); it has no rows if the user gave none
+    history: Array  # (rows, columns or 1); it has no rows if the user gave none
+    observed: Array | None = None  # the true samples behind one-step forecasts, shaped likewise
 
 
 def orders_for(d: Any, data: NamedColumns) -> Floats:
@@ -54,22 +55,65 @@ def _check_sequence(data: NamedColumns, past: NamedColumns) -> None:
         warn(f"The {problem}. If the two indexes are unrelated, pass the history as an array.")
 
 
+def _is_shared(past: NamedColumns, data: NamedColumns) -> bool:
+    """Say whether samples with fewer columns than the data can serve all its columns."""
+    if len(past.shape) > len(data.shape):
+        return False
+    if any(isinstance(label, str) and label in data.labels for label in past.labels):
+        return len(data.labels) == 1  # They are some of the columns, and the others are missing.
+    sizes = zip(past.shape[:0:-1], data.shape[:0:-1], strict=False)
+    return all(size in (1, wanted) for size, wanted in sizes)
+
+
+def _beside(name: str, given: Any, data: NamedColumns) -> NamedColumns:
+    """Read samples that go with the data. They get the data's columns, or one column for all."""
+    if is_from("xarray", given, "DataArray") and is_from("xarray", data.given, "DataArray"):
+        given = _aligned(name, given, data)
+    lacking = max(0, len(data.shape) - np.ndim(given)) if data.axis else 0
+    past = named_columns(name, given, max(0, data.axis - lacking))
+    if past.values.dtype.kind == "c" and data.values.dtype.kind != "c":
+        raise TypeError(f"{name} must be real if {data.name} is; make {data.name} complex too")
+    if past.shape[1:] == data.shape[1:]:
+        return past._replace(values=_in_column_order(past, data))
+    if not _is_shared(past, data):
+        raise ValueError(
+            f"{name} must have the columns of {data.name}, which has the shape {data.shape} with "
+            f"time first, got shape {past.shape}. One series can serve all columns, unless that "
+            "series has the name of one of them"
+        )
+    if past.values.shape[1] == 1:
+        return past
+    sources = np.arange(past.values.shape[1]).reshape(past.shape[1:])
+    return past._replace(values=past.values[:, np.broadcast_to(sources, data.shape[1:]).ravel()])
+
+
 def _history_of(history: Any, data: NamedColumns) -> Array:
     if history is None:
         return data.values[:0]
-    if is_from("xarray", history, "DataArray") and is_from("xarray", data.given, "DataArray"):
-        history = _aligned(history, data)
-    past = named_columns("history", history, data.axis)
-    if past.shape[1:] != data.shape[1:]:
-        raise ValueError(
-            f"history must have the columns of {data.name}, which has the shape {data.shape} with "
-            f"time first, got shape {past.shape}"
-        )
-    if past.values.dtype.kind == "c" and data.values.dtype.kind != "c":
-        raise TypeError(f"history must be real if {data.name} is; make {data.name} complex too")
-    values = _in_column_order(past, data)
+    past = _beside("history", history, data)
     _check_sequence(data, past)
-    return values
+    return past.values
+
+
+def _observed_of(observed: Any, history: Any, data: NamedColumns) -> Array | None:
+    if observed is None:
+        return None
+    true = _beside("observed", observed, data)
+    rows = len(data.values)
+    if len(true.values) not in (rows, rows - 1):
+        raise ValueError(
+            f"observed must have the {rows} rows of {data.name}, or all but the last, got "
+            f"{len(true.values)}; pass the samples before {data.name} as history"
+        )
+    labels = labels_of(data)
+    if not are_same_rows(labels, labels_of(true)):
+        raise ValueError(
+            f"observed must have the index of {data.name}; label each forecast with the time that "
+            "it predicts, or pass observed as an array"
+        )
+    if history is not None and labels is None:
+        _check_sequence(true, _beside("history", history, data))
+    return true.values
 
 
 def _in_column_order(past: NamedColumns, data: NamedColumns) -> Array:
@@ -79,32 +123,34 @@ def _in_column_order(past: NamedColumns, data: NamedColumns) -> Array:
         return past.values
     if set(past.labels) != set(data.labels):
         raise ValueError(
-            f"history must have the columns of {data.name}, {shown(data.labels)}, got "
+            f"{past.name} must have the columns of {data.name}, {shown(data.labels)}, got "
             f"{shown(past.labels)}; rename them, or pass an array"
         )
     return past.values[:, [past.labels.index(label) for label in data.labels]]
 
 
-def _aligned(history: Any, data: NamedColumns) -> Any:
+def _aligned(name: str, history: Any, data: NamedColumns) -> Any:
     """Return a DataArray with its dimensions and series in the order of the data."""
     given = data.given
-    if set(history.dims) != set(given.dims):
-        return history
     time = given.dims[data.axis]
+    if time not in history.dims or not set(history.dims) <= set(given.dims):
+        return history
+    # A dimension that was selected away leaves a coordinate, which must then match.
+    history = history.expand_dims([dim for dim in given.dims if dim not in history.dims])
     shared = [dim for dim in given.dims if dim != time and dim in given.xindexes]
     shared = [dim for dim in shared if dim in history.xindexes]
     differing = [dim for dim in shared if not history.get_index(dim).equals(given.get_index(dim))]
     for dim in differing:
         if not given.get_index(dim).isin(history.get_index(dim)).all():
-            raise ValueError(f"history must have the coordinates of {data.name} along {dim!r}")
+            raise ValueError(f"{name} must have the coordinates of {data.name} along {dim!r}")
     return history.sel({dim: given[dim].values for dim in differing}).transpose(*given.dims)
 
 
-def _with_named_orders(data: NamedColumns, d: Any, history: Any) -> Request:
+def _with_named_orders(data: NamedColumns, d: Any, history: Any, observed: Any) -> Request:
     """Match a DataArray of orders to a DataArray of samples, which gains any new dimensions."""
     time = data.given.dims[data.axis]
     wide, orders = labelled_orders(data.given, d, data.axis, "d")
-    past = _history_of(history, data)
+    past, true = _history_of(history, data), _observed_of(observed, history, data)
     values = wide.transpose(time, ...)
     copies = values.size // max(1, data.values.size)  # The new dimensions come last.
     data = data._replace(
@@ -114,14 +160,18 @@ def _with_named_orders(data: NamedColumns, d: Any, history: Any) -> Request:
         labels=data.labels if copies == 1 else [],
     )
     orders = np.broadcast_to(finite_array("d", orders), data.shape[1:]).ravel()
-    return Request(data, orders, np.repeat(past, copies, axis=1))
+
+    def widened(samples: Array) -> Array:
+        return samples if samples.shape[1] == 1 else np.repeat(samples, copies, axis=1)
+
+    return Request(data, orders, widened(past), None if true is None else widened(true))
 
 
-def request_of(name: str, y: Any, d: Any, history: Any, axis: Any) -> Request:
+def request_of(name: str, y: Any, d: Any, history: Any, axis: Any, observed: Any = None) -> Request:
     data = named_columns(name, y, axis)
     if is_from("xarray", d, "DataArray") and d.ndim and is_from("xarray", y, "DataArray"):
-        return _with_named_orders(data, d, history)
-    past = _history_of(history, data)
+        return _with_named_orders(data, d, history, observed)
+    past, true = _history_of(history, data), _observed_of(observed, history, data)
     if len(data.shape) == 1 and isinstance(d, list | tuple | range | np.ndarray):
         orders = finite_array("d", d)
         if orders.ndim == 1 and orders.size > 1:
@@ -129,5 +179,5 @@ def request_of(name: str, y: Any, d: Any, history: Any, axis: Any) -> Request:
             is_time_last = axis is not AUTOMATIC_AXIS and axis == -1
             if is_time_last and wide.given is y:  # as the operators lay out a plain array
                 wide = wide._replace(axis=1)
-            return Request(wide, orders, np.broadcast_to(past, (len(past), orders.size)))
-    return Request(data, orders_for(d, data), past)
+            return Request(wide, orders, past, true)
+    return Request(data, orders_for(d, data), past, true)

@@ -48,6 +48,19 @@ def labels_of(data: NamedColumns) -> Labels | None:
     return None if numbers is None else Labels(numbers, are_dates=False)
 
 
+def are_same_rows(labels: Labels | None, others: Labels | None) -> bool:
+    """Say whether two sets of labels can name the same rows, as far as the shorter set goes."""
+    if labels is None or others is None or labels.are_dates != others.are_dates:
+        return True
+    if not labels.are_dates and 0 in (labels.times[0], others.times[0]):
+        return True
+    rows = min(len(labels.times), len(others.times))
+    if labels.times[:rows].equals(others.times[:rows]):
+        return True
+    both = comparable_dates(*labels.times[:rows], *others.times[:rows])
+    return both is None or both[:rows] == both[rows:]
+
+
 class Timeline(NamedTuple):
     """What later rows need to know about the labels of earlier rows."""
 
