@@ -34,7 +34,8 @@ class KnownRows(NamedTuple):
         dtype = min(values.dtype, rows.dtype, key=lambda dtype: dtype.itemsize)
         with np.errstate(over="ignore", invalid="ignore"):
             rows = rows.astype(dtype, copy=False)
-            highest, lowest = np.fmax.reduce(rows), np.fmin.reduce(rows)
+            columns = np.asfortranarray(rows)  # NumPy reduces down a few columns slowly otherwise.
+            highest, lowest = np.fmax.reduce(columns), np.fmin.reduce(columns)
             rounding = _ROUNDINGS * np.finfo(dtype).eps * np.maximum(highest, -lowest)
             limit = np.where(highest > lowest, _SHARE_OF_RANGE * (highest - lowest), np.inf)
         return cls(rows, np.minimum(rounding, limit))

@@ -18,6 +18,7 @@ from ._training_rows import HEAD_RUNS, LATEST_ROWS, TrainingRows
 # Rows that repeat this many distinct values are no coincidence, whatever follows them.
 _DISTINCTIVE = 5
 _FEWEST_FOR_CONFIDENCE = 3  # distinct values, in an input that matches from its first to last row
+_RUNS_FOR_CONFIDENCE = 20  # of equal rows in such an input; coin tosses match once in a million
 _ROWS_TO_RULE_OUT_REPEATS = 30  # If so many rows all differ, a repeat by chance is rare.
 _USE_DATES = (
     "To remove the doubt, pass frames with a date index, and in a pipeline call "
@@ -50,13 +51,18 @@ class _Comparison:
         """Count the distinct values in the first rows, apart from those at which a column rests."""
         is_telling = varies(self.head.rows[: max(matches, 2)])
         if matches == 1:
-            is_telling &= ~self.head.are_equal(self.head.rows[0], self.tail.rows[-1])
+            has_moved = ~self.head.are_equal(self.head.rows[0], self.tail.rows[-1])
+            if len(self.values) == 1 and has_moved.any() and distinct_values(self.values) > 1:
+                return distinct_values(self.values)  # One row has only its columns to show.
+            is_telling &= has_moved
         return distinct_values(self.head.rows[:matches, is_telling])
 
     def _recurs(self, matches: int) -> bool:
         """Say whether the series repeats its first rows later on, as a seasonal series does."""
         stretch = self.values[:matches][-HEAD_RUNS:]
         own_shift = matches - len(stretch) - self.tail_position
+        if matches < self.rows.head_ends[0]:
+            return True
         return distinct_values(stretch) > 0 and any(
             shift != own_shift and len(repeated) == len(stretch)
             for shift, repeated in self.tail.overlaps(stretch)
@@ -71,17 +77,20 @@ class _Comparison:
         evidence = self._evidence(matches)
         agrees = matches == min(len(values), len(self.head.rows))
         is_whole_series = agrees and len(values) == rows.length > 1 and not self.is_appending
-        fills_head = len(rows.head) == HEAD_RUNS and matches >= rows.head_ends[-1]
+        runs = np.count_nonzero(rows.head_ends <= matches)
+        is_long = runs >= (_RUNS_FOR_CONFIDENCE if agrees else HEAD_RUNS)
         if is_whole_series and len(rows.head) > 1:
             return 0
-        if fills_head or evidence >= (_FEWEST_FOR_CONFIDENCE if agrees else _DISTINCTIVE):
+        if is_long or evidence >= (_FEWEST_FOR_CONFIDENCE if agrees else _DISTINCTIVE):
             if not self._recurs(matches):
                 return 0
             is_start = not self.is_appending
         elif not agrees:
             return None
+        elif np.isnan(values).all():  # The result is missing wherever the rows are.
+            return rows.length
         elif evidence:
-            is_start = evidence > 1
+            is_start = evidence > 1 and not (self.is_appending and len(values) == 1)
         elif self.is_appending or len(values) == 1:  # A series at rest goes on resting.
             is_start = False
             if not varies(values).any():

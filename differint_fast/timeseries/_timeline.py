@@ -68,13 +68,15 @@ class Timeline(NamedTuple):
     latest: tuple[Any, ...]  # the labels of the last rows
     are_dates: bool
     frequency: Any  # what a label needs added to give the next label; None if that varies
-    longest_step: Any  # None if there are too few rows to tell
+    longest_step: Any  # None if there is a frequency, or too few rows to tell
 
     @classmethod
     def of(cls, labels: Labels, kept: int = 1) -> "Timeline":
         times = labels.times
-        latest = tuple(times[-kept:])
-        return cls(times[0], latest, labels.are_dates, frequency(times), longest_step(times))
+        step = frequency(times)
+        longest = longest_step(times) if step is None else None
+        latest = tuple(times[-kept:]) if kept > 1 else (times[-1],)
+        return cls(times[0], latest, labels.are_dates, step, longest)
 
     @property
     def last(self) -> Any:

@@ -199,7 +199,7 @@ def test_repeats_of_the_first_row_are_appended(kind, width, batch):
     assert batch > 1 or result[0, 0] == 2.8671875
 
 
-@pytest.mark.parametrize("rest", [[0.0], [1.0, 2, 3, 4, 5, 6], [np.nan]])
+@pytest.mark.parametrize("rest", [[0.0], [1.0, 2, 3, 4, 5, 6], [np.nan, 0]])
 @pytest.mark.parametrize("length", [10, 256, 300])
 def test_a_series_that_began_at_rest(rest, length):
     resting = np.tile(rest, (300, 1))
@@ -320,3 +320,18 @@ def test_format_3():
     stored["dated"]._training_rows["format"] = 4
     with pytest.raises(ValueError, match=r"format 4.*upgrade"):
         stored["dated"].transform(X)
+
+
+def test_the_first_row_of_a_table_of_counts_is_the_start():
+    X = np.array([[1.0, 0, 3], [1, 0, 4], [2, 0, 4], [1, 1, 3]])
+    assert_same(fitted(X).transform(X[:1]), X[:1])
+
+
+def test_a_long_match_of_two_values_is_the_start():
+    X = (noise(100, 1) > 0).astype(float)
+    assert_same(fitted(X[:80]).transform(X), true_differences(X))
+
+
+def test_rows_that_are_all_missing_need_no_place():
+    X = column(np.nan, np.nan, np.nan, 1, 2)
+    assert np.isnan(fitted(X).transform(X[:2])).all()
