@@ -14,6 +14,7 @@ from ._engine.dispatch import has_modes, plan_for, soe_plan
 from ._engine.scaling import split_scale
 from ._engine.slabs import SLAB
 from ._inputs.arrays import output_array, real_array
+from ._inputs.orders import prefer_whole, rounding_of
 from ._inputs.scalars import integer, one_of, positive_number, real_number
 from ._inputs.settings import Setting
 from ._kernels.convolution import Job, Scale, Span
@@ -25,6 +26,7 @@ from ._runtime.compiler.signatures import Array, Floats
 from ._runtime.data.allocation import aligned_zeros, require_memory
 from ._runtime.data.records import handle_of, record_of
 from ._runtime.interrupts import run_or_recover
+from ._schemes.accuracy import CHANGE_SCHEME, warn_if_inaccurate
 from ._schemes.base import Scheme
 from ._schemes.caputo import CausalCaputo
 from ._schemes.grunwald_letnikov import GrunwaldLetnikov
@@ -47,6 +49,16 @@ _BULK_FROM = 2048  # values that repay handing the state to the array kernel
 _GRID_FROM = 256
 _ROUND_VALUES = 1 << 23  # that a grid takes between checks for Ctrl-C, in whole blocks
 _NO_GRID = np.empty(0, np.uint8)
+
+
+def _scheme_for(name: str, alpha: float) -> Scheme:
+    kind = _SCHEMES[one_of("scheme", name, tuple(_SCHEMES))]
+    if not has_modes(alpha):
+        raise ValueError(
+            f"alpha must be between -2 and 2, exclusive, for a Stream, got {alpha}; chain two "
+            "streams, whose orders add"
+        )
+    return kind(alpha)
 
 
 class Stream:
@@ -94,18 +106,22 @@ class Stream:
         shape: int | Sequence[int] = (),
         max_steps: int = 10**9,
     ) -> None:
-        alpha = real_number("alpha", alpha)
+        order = prefer_whole(
+            lambda order: _scheme_for(scheme, order).alpha,
+            real_number("alpha", alpha),
+            rounding_of(alpha),
+        )
+        self._start(order, dx, scheme, shape, max_steps)
+        warn_if_inaccurate(scheme, order, CHANGE_SCHEME)
+
+    def _start(
+        self, alpha: float, dx: float, scheme: str, shape: int | Sequence[int], max_steps: int
+    ) -> None:
         dx = positive_number("dx", dx)
-        kind = list(_SCHEMES).index(one_of("scheme", scheme, tuple(_SCHEMES)))
-        if not has_modes(alpha):
-            raise ValueError(
-                f"alpha must be between -2 and 2, exclusive, for a Stream, got {alpha}; chain two "
-                "streams, whose orders add"
-            )
         sizes = shape if isinstance(shape, Sequence) or np.ndim(shape) else (shape,)
         self._shape = tuple(integer("shape", size, 0) for size in sizes)  # type: ignore[union-attr]
         limit = min(integer("max_steps", max_steps, 1), steps.MOST_STEPS)
-        plan = soe_plan(_SCHEMES[scheme](alpha), limit)
+        plan = soe_plan(_scheme_for(scheme, alpha), limit)
         size = math.prod(self._shape)
         stride = soe_stream.row_size(plan.modes)
         is_grid = size >= _GRID_FROM
@@ -114,6 +130,7 @@ class Stream:
         self._tables = plan.tables
         self._buffer = aligned_zeros(HEADER if is_grid else HEADER + size * stride)
         header = self._buffer
+        kind = list(_SCHEMES).index(scheme)
         header[[LIMIT, steps.ALPHA, steps.DX, steps.SCHEME]] = limit, alpha, dx, kind
         header[[BEFORE, AFTER]] = split_scale(alpha, dx, limit)
         header[[steps.MODES, steps.BOUNDARY]] = plan.modes, plan.column_count
@@ -353,7 +370,7 @@ class Stream:
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         checkpoint.require_readable(saved)
-        Stream.__init__(self, **{name: saved[name] for name in checkpoint.SETTINGS})
+        self._start(**{name: saved[name] for name in checkpoint.SETTINGS})
         self._require_memory_for_checkpoint()
         buffer, grid = self._buffer, self._grid
         rows = self._rows if grid is None else np.zeros((grid.size, int(buffer[steps.STRIDE])))

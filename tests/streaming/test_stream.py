@@ -159,3 +159,14 @@ def test_samples_are_never_written_to():
 def test_bad_arguments(options):
     with pytest.raises(ValueError, match=f"^{next(iter(options))} must"):
         Stream(**{"alpha": 0.5, **options})
+
+
+def test_a_stream_warns_where_the_array_function_does(recwarn):
+    with pytest.warns(RuntimeWarning, match="Use scheme='grunwald_letnikov'"):
+        stream = Stream(1.9, scheme="riemann_liouville")
+    copy.copy(stream), Stream(1.5, scheme="riemann_liouville"), Stream(1.9)
+    assert not recwarn
+
+
+def test_an_order_within_rounding_of_one_is_one():
+    assert Stream(1 + 2e-16, scheme="caputo").extend([1, 3, 4]).tolist() == [0, 2, 1]
