@@ -108,11 +108,12 @@ def test_the_time_series_names():
         "window_length": "d, threshold",
         "difference": f"y, d, *, history=None, threshold=None, window=None, warm_up='nan', {AXIS}",
         "undifference": "z, d, *, history=None, threshold=None, window=None, warm_up='nan', "
-        + AXIS,
+        + f"{AXIS}, observed=None",
         "stationary_order": f"y, *, threshold=0.0001, window=None, pvalue=0.05, test=None, {AXIS}",
     }
     assert plain_signature(df.sklearn.FractionalDifference) == (
-        "d='auto', *, threshold=0.0001, window=None, warm_up='nan', pvalue=0.05, history=None"
+        "d='auto', *, threshold=0.0001, window=None, warm_up='nan', pvalue=0.05, history=None, "
+        "test=None"
     )
 
 

@@ -24,7 +24,8 @@ _TEXT_COLUMN = (
 )
 _EXPRESSION = (
     "call the function on the Series inside map_batches, as in "
-    "expression.map_batches(lambda y: pl.Series(function(y, order)), return_dtype=pl.Float64)"
+    "expression.cast(pl.Float64).map_batches(lambda y: pl.Series(function(y, order)), "
+    "return_dtype=pl.Float64)"
 )
 _FOR_CLASS: list[tuple[Any, str]] = [
     (datetime.date | np.datetime64, _DATES),

@@ -64,7 +64,7 @@ class Job(NamedTuple):
     adds: bool = False  # add the outputs to the target, instead of overwriting it
 
 
-# What a run returns: True if the kernel checked the last outputs, and none of them is NaN.
+# What a run returns: True if the kernel checked the last outputs, and all of them are finite.
 EndsClean = bool | None
 Group = tuple[slice, slice]
 

@@ -284,7 +284,7 @@ def test_set_num_threads_is_honoured(tmp_path):
     "call",
     [
         "df.grunwald_letnikov(np.ones(n), 0.5, method='direct')",
-        "df.caputo(np.ones(n), 0.5, x=np.arange(n), method='direct')",
+        "df.caputo(np.ones(n), 0.5, x=np.arange(n) ** 2, method='direct')",
         "df.solve_fde(fun, (0, 1), 1, 0.5, dt=1e-3 / n, t_eval=[1])",
         "df.solve_fde(fun.py_func, (0, 1), 1, 0.5, dt=1 / n, t_eval=[1])",
         "df.solve_fde(fun, (0, 1), 1, 0.5, max_step=0.1 / n, t_eval=[1])",

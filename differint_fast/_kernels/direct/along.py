@@ -8,7 +8,13 @@ import numpy as np
 from ..._runtime.compiler.jit import inline, kernel
 from ..._runtime.compiler.signatures import Array, Floats, Integers, Work
 from ..._runtime.parallel.threads import ROUND_WORK
-from ..._runtime.parallel.tickets import ENDS_IN_NAN, LAST_TICKET, NEXT_TICKET, THREADS, increment
+from ..._runtime.parallel.tickets import (
+    ENDS_NOT_FINITE,
+    LAST_TICKET,
+    NEXT_TICKET,
+    THREADS,
+    increment,
+)
 from ..._simd.codegen import LANES
 from ..._simd.movers import prefetch
 from ..._simd.places import Corner, Extent, Rows
@@ -187,7 +193,7 @@ class DirectPlan(TiledPlan):
     def run(self, job: Job, state: Array | None, workers: int | None) -> EndsClean:
         if rows.suits_rows(job, self.form):
             tiling = Tiling(rows.HEIGHT, job.target.shape[2], in_stride=0, out_stride=0)
-            return not self.run_pieces(rows.convolve_rows, job, tiling, workers)[ENDS_IN_NAN]
+            return not self.run_pieces(rows.convolve_rows, job, tiling, workers)[ENDS_NOT_FINITE]
         if across.suits_across(job, self.form):
             self.run_pieces(across.convolve_across, job, across.TILING, workers, is_swapped=True)
             return None

@@ -8,7 +8,7 @@ import math
 
 from ..._runtime.compiler.jit import inline, kernel
 from ..._runtime.compiler.signatures import Floats, Integers, Work
-from ..._runtime.parallel.tickets import ENDS_IN_NAN, LAST_TICKET, NEXT_TICKET, increment
+from ..._runtime.parallel.tickets import ENDS_NOT_FINITE, LAST_TICKET, NEXT_TICKET, increment
 from ..._simd.movers import flat_view, prefetch
 from ..._simd.places import Corner, Extent, Rows, shifted
 from ..._simd.tile import ROWS, VECTORS, Factors, Guarded, Plain, ScaledInto, Triangle, sum_tiles
@@ -58,7 +58,7 @@ def _sum_tile(job: Job, form: Form, piece: Piece, t: int, work: Floats) -> None:
 def convolve_rows(
     job: Job, form: Form, tiling: Tiling, state: Work, counters: Integers, work: Work
 ) -> None:
-    """Fill the target, and set the counter ENDS_IN_NAN if any last output is NaN or infinite.
+    """Fill the target, and set the counter ENDS_NOT_FINITE if any last output is NaN or infinite.
 
     A later pass to check the last outputs would fetch them from memory again.
     """
@@ -80,7 +80,7 @@ def convolve_rows(
                 _sum_tile(job, form, piece, t, work)
             for row in range(top, top + piece.height):
                 if not math.isfinite(job.target[outer, row, length - 1]):
-                    counters[ENDS_IN_NAN] = 1
+                    counters[ENDS_NOT_FINITE] = 1
 
 
 def suits_rows(job: Job, form: Form) -> bool:

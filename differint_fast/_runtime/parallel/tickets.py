@@ -21,7 +21,7 @@ ABANDONED = 2
 THREADS = 3  # how many tickets later a thread's next one probably is
 STARTED = 4  # threads that have begun; a busy helper may never do so
 RETIRED = 5  # threads that have asked to leave early
-ENDS_IN_NAN = 6  # 1 once a series does, for a kernel that looks
+ENDS_NOT_FINITE = 6  # 1 once a series does, for a kernel that looks
 PROGRESS = 8  # the first free counter, a cache line away from the busy one
 
 PATIENCE = 1 << 16  # spins: some tens of microseconds, longer than any ticket that is waited for
