@@ -26,8 +26,10 @@ from .._runtime.compiler.signatures import Array, Floats
 from .._runtime.data.allocation import require_memory
 from .._runtime.parallel.threads import run_in_parts
 from ._adaptive.dense_output import PER_PIECE, Pieces
-from ._arguments.problem import Problem, time_rounding
+from ._adaptive.radau import MANY_STAGES
+from ._arguments.problem import HIGHEST_ADAPTIVE_ORDER, Problem, time_rounding
 from ._evaluation import StoredPieces, evaluate_pieces
+from ._stored import damaged, require_fields
 
 VERSION = 2
 _THREADED_FROM = 30_000  # values that repay waking a thread
@@ -92,27 +94,78 @@ class FdeSolution:
         return {"version": VERSION, **self._settings, **arrays}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        if saved.get("version") == 1:
-            saved = {**saved, "version": 2, "kinks": bytes(len(saved["bends"]))}
-        if saved.get("version") != VERSION:
+        require_fields("solution", saved, ["version"])
+        if saved["version"] not in (1, VERSION):
             raise ValueError(
-                f"this solution has format version {saved.get('version')!r}, and this release "
+                f"this solution has format version {saved['version']!r}, and this release "
                 f"reads versions up to {VERSION}; upgrade differint-fast"
             )
-        arrays = {
-            name: np.frombuffer(saved[name], "<f8").astype(float)
-            for name in ("initial", "orders", *_STORED)
-        }
-        shape = arrays["starts"].size, arrays["orders"].size
-        for name in "lefts", "bends", "kinks":
-            arrays[name] = arrays[name].reshape(shape)
-        arrays["terms"] = arrays["terms"].reshape(*shape, saved["stages"])
-        FdeSolution.__init__(self, {name: saved[name] for name in _SETTINGS}, arrays)
+        settings = _stored_settings(saved)
+        arrays = _stored_arrays(saved)
+        _require_consistent(settings, arrays)
+        FdeSolution.__init__(self, settings, arrays)
 
     def __repr__(self) -> str:
         return (
             f"<FdeSolution from {self.t_min} to {self.t_max}, in {self._pieces.starts.size} pieces>"
         )
+
+
+def _require(is_valid: Any, rule: str) -> None:
+    if not is_valid:
+        raise damaged("solution", rule)
+
+
+def _stored_settings(saved: dict[str, Any]) -> dict[str, Any]:
+    require_fields("solution", saved, _SETTINGS)
+    start, end, is_complex, stages = (saved[name] for name in _SETTINGS)
+    are_numbers = isinstance(start, float) and isinstance(end, float)
+    _require(
+        are_numbers and -math.inf < start <= end < math.inf,
+        f"t_min and t_max must be finite and in order, got {shown(start)} and {shown(end)}",
+    )
+    _require(type(is_complex) is bool, f"is_complex must be a bool, got {shown(is_complex)}")
+    _require(
+        type(stages) is int and 0 < stages <= MANY_STAGES,
+        f"stages must be from 1 to {MANY_STAGES}, got {shown(stages)}",
+    )
+    return {name: saved[name] for name in _SETTINGS}
+
+
+def _stored_arrays(saved: dict[str, Any]) -> dict[str, Floats]:
+    if saved["version"] == 1 and isinstance(saved.get("bends"), bytes):
+        saved = {**saved, "kinks": bytes(len(saved["bends"]))}
+    for name in "initial", "orders", *_STORED:
+        _require(isinstance(saved.get(name), bytes), f"{name} is missing, or is not bytes")
+    pieces, equations = len(saved["starts"]) // 8, len(saved["orders"]) // 8
+    shapes: dict[str, tuple[int, ...]] = {
+        **dict.fromkeys(("initial", "orders"), (equations,)),
+        **dict.fromkeys(("starts", "start_lows", "sizes", "sinces"), (pieces,)),
+        **dict.fromkeys(("lefts", "bends", "kinks"), (pieces, equations)),
+        "terms": (pieces, equations, saved["stages"]),
+    }
+    for name, shape in shapes.items():
+        _require(
+            len(saved[name]) == 8 * math.prod(shape),
+            f"{name} must hold floats of shape {shape}, got {len(saved[name])} bytes",
+        )
+    return {
+        name: np.frombuffer(saved[name], "<f8").astype(float).reshape(shape)
+        for name, shape in shapes.items()
+    }
+
+
+def _require_consistent(settings: dict[str, Any], arrays: dict[str, Floats]) -> None:
+    orders, starts = arrays["orders"], arrays["starts"]
+    parts = 2 if settings["is_complex"] else 1
+    _require(orders.size and not orders.size % parts, "an equation is missing")
+    _require(((orders > 0) & (orders <= HIGHEST_ADAPTIVE_ORDER)).all(), "an order is out of range")
+    first = starts[0] if starts.size else settings["t_max"]
+    _require(first == settings["t_min"], "its pieces do not cover its span")
+    times = np.array([arrays[name] for name in ("starts", "start_lows", "sizes", "sinces")])
+    _require(np.isfinite(times).all(), "the times of its pieces are not finite")
+    is_ordered = (np.diff(starts) >= 0).all() and (arrays["sizes"] > 0).all()
+    _require(is_ordered, "its pieces are not in the order of time")
 
 
 def solution_of(problem: Problem, pieces: Pieces, reached: float) -> FdeSolution:

@@ -18,6 +18,7 @@ from ._reporting.outcome import MANY_KINKS_WARNING, message, users_status
 from ._reporting.output import Ending
 from ._reporting.progress import progress_bar
 from ._solution import FdeSolution
+from ._stored import require_fields
 
 
 @dataclass
@@ -56,6 +57,7 @@ class FdeResult:
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         """Results of release 0.1 have the first five fields alone."""
+        require_fields("result", saved, ("t", "y", "success", "message", "nfev"))
         vars(self).update({"status": 0 if saved["success"] else -1, **saved})
 
 

@@ -16,7 +16,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._containers import apply, default_axis
 from .._inputs.arrays import as_clean, finite_array, numeric_array
-from .._inputs.scalars import AUTOMATIC_AXIS, DefaultFloat, flag, optional_count, real_number
+from .._inputs.scalars import AUTOMATIC_AXIS, DefaultFloat, flag, optional_count, real_number, shown
+from .._runtime.compiler.signatures import Array
+from .._runtime.data.allocation import require_memory
+from ..special._blocks import in_blocks
 from . import _ratio
 from ._approximation import approximation_of
 from ._arguments import (
@@ -34,7 +37,7 @@ from ._ratio import Ratio
 from ._roots import nonzero_roots
 from ._sampled_response import SampledResponse
 from ._stability import is_stable
-from ._terms import ONE, Term, has_delays, times
+from ._terms import ONE, Sum, Term, collected, has_delays, times
 from ._time_responses import impulse_response, step_response
 
 VERSION = 1
@@ -94,13 +97,12 @@ class TransferFunction:
         return {"version": VERSION, **sums}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        if saved.get("version") != VERSION:
+        if isinstance(saved, dict) and saved.get("version", VERSION) != VERSION:
             raise ValueError(
                 f"this transfer function has format version {saved.get('version')!r}, and this "
                 f"release reads versions up to {VERSION}; upgrade differint-fast"
             )
-        sums = (tuple(Term(*term) for term in saved[name]) for name in Ratio._fields)
-        object.__setattr__(self, "_ratio", Ratio(*sums))
+        object.__setattr__(self, "_ratio", _stored_ratio(saved))
 
     def __str__(self) -> str:
         return as_code(*self._ratio, short_number)
@@ -365,6 +367,23 @@ def from_ratio(ratio: Ratio) -> TransferFunction:
     result = object.__new__(TransferFunction)
     object.__setattr__(result, "_ratio", ratio)
     return result
+
+
+def _stored_sum(terms: Any) -> Sum:
+    return tuple(Term._make(real_number("a term", number) for number in term) for term in terms)
+
+
+def _stored_ratio(saved: Any) -> Ratio:
+    try:
+        ratio = Ratio(*(_stored_sum(saved[name]) for name in Ratio._fields))
+        if "version" in saved and ratio == _ratio.normal_form(*map(collected, ratio)):
+            return ratio
+    except (LookupError, TypeError, ValueError, ArithmeticError):
+        pass
+    raise ValueError(
+        "this stored transfer function is damaged: it must hold a version, and two sums of finite "
+        f"terms in normal form; got {shown(saved)}"
+    )
 
 
 def _ratio_of(name: str, value: Any) -> Ratio:

@@ -88,6 +88,36 @@ def test_pickles():
         copy.copy(s).__setstate__({"version": 2})
 
 
+@pytest.mark.parametrize(
+    "denominator",
+    [
+        None,
+        [],
+        [(1.0, 0.0)],
+        [("1", 0.0, 0.0)],
+        [(1j, 0.0, 0.0)],
+        [(0.0, 0.0, 0.0)],
+        [(math.inf, 0.0, 0.0)],
+        [(1.0, 1.0, 0.0), (1.0, math.nan, 0.0)],
+        [(1.0, 0.0, 0.0), (1.0, 1.0, 0.0)],
+        [(1.0, 1.0, -1.0), (1.0, 0.0, 0.0)],
+        [(1.0, float(power), 0.0) for power in range(300, -1, -1)],
+    ],
+)
+def test_a_damaged_pickle(denominator):
+    state = {**PLANT.__getstate__(), "denominator": denominator}
+    with pytest.raises(ValueError, match="stored transfer function is damaged"):
+        copy.copy(s).__setstate__(state)
+
+
+def test_whatever_arithmetic_makes_opens_again():
+    rng = np.random.default_rng(0)
+    for gain, first, second, lag in rng.choice([0.1, 0.3, 1 / 3, 1, 2**0.5, 1e-9, 1e3], (100, 4)):
+        plant = (s**first - gain) * delay(lag) / (s**second + s**-first)
+        for system in plant, -plant.feedback(), plant - plant, plant**2 + s**-second, delay(lag):
+            assert pickle.loads(pickle.dumps(system)) == system
+
+
 def test_runaway_algebra_is_refused():
     def nest():
         system = PLANT

@@ -12,6 +12,7 @@ from ..._runtime.data.records import Record, record
 from .._arguments.problem import Problem
 from .._reporting.outcome import DONE, message, users_status
 from .._reporting.output import Ending
+from .._stored import require_fields
 
 _BYTES_FOR_EACH_MEMBER = 128  # beside its states: the numbers below, and its message
 
@@ -48,6 +49,11 @@ class EnsembleResult:
     messages: list[str]
     t_events: list[list[NDArray[np.float64]]] | None = None
     y_events: list[list[NDArray[Any]]] | None = None
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        names = "t", "y", "success", "status", "nfev", "messages", "t_events", "y_events"
+        require_fields("ensemble result", saved, names)
+        vars(self).update(saved)
 
     def __repr__(self) -> str:
         ended, stopped, failed = (np.count_nonzero(self.status == value) for value in (0, 1, -1))

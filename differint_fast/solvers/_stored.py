@@ -1,0 +1,15 @@
+"""Checks that the pickles of results and solutions share."""
+
+from collections.abc import Iterable
+from typing import Any
+
+
+def damaged(what: str, fault: str) -> ValueError:
+    return ValueError(f"this stored {what} is damaged: {fault}")
+
+
+def require_fields(what: str, saved: Any, names: Iterable[str]) -> None:
+    if not isinstance(saved, dict):
+        raise damaged(what, f"its state must be a dict, got {type(saved).__name__}")
+    if missing := [name for name in names if name not in saved]:
+        raise damaged(what, f"it lacks {', '.join(missing)}")
