@@ -13,6 +13,7 @@ from ._wide import EXACT, ONE, ZERO, Wide, exp, log, log_gamma, pi, precision
 _PRECISIONS = 30, 60, 120, 240  # digits, tried in turn
 _MOST_TERMS = 6000
 _MOST_POLES = 400
+_FORECAST_AFTER = 200  # terms; a forecast of all later terms, in doubles, costs as much as 20 terms
 _FURTHEST = 700.0  # log(reach) at which a residue's phase is still found
 _TOLERANCE = Decimal("1e-17")  # relative; below the rounding of a double
 _UNDERFLOW = Decimal("1e-330")  # absolute; below the least double
@@ -36,10 +37,22 @@ def _coefficient(alpha: float, beta: float, k: int, digits: int) -> Wide:
         return Wide(exp(logarithm).real)
 
 
+def _later_bounds(log_size: float, alpha: float, beta: float) -> list[float]:
+    """Return the logarithm of a bound on each term that follows the forecast."""
+    later = range(_FORECAST_AFTER, _MOST_TERMS)
+    return [log_envelope.py_func(alpha * k + beta) + k * log_size for k in later]
+
+
+def _cannot_settle(sizes: Decimal, log_largest: float, log_least: float, digits: int) -> bool:
+    """Say whether even the least of the later terms is within these digits of the sum."""
+    most = sizes + _MOST_TERMS * exp(Wide.of(log_largest)).real
+    return exp(Wide.of(log_least)).real > most.scaleb(-digits)
+
+
 def _series(z: complex, alpha: float, beta: float, digits: int) -> Attempt:
     last = alpha * _MOST_TERMS + beta
-    if z and (last <= 0 or math.log(abs(z)) > alpha * math.log(abs(last) + 1)):
-        return None  # the terms would still be growing
+    if z and (last <= 2 or math.log(abs(z)) > alpha * math.log(last + 1)):
+        return None  # the terms might still be growing
     point = Wide.of(z)
     power = Wide(ONE)
     total = Wide(ZERO)
@@ -56,6 +69,10 @@ def _series(z: complex, alpha: float, beta: float, digits: int) -> Attempt:
         if not z or (is_falling and size <= negligible):
             return total, sizes.scaleb(3 - digits)
         previous = size
+        if k == _FORECAST_AFTER:
+            bounds = _later_bounds(math.log(abs(z)), alpha, beta)
+            if _cannot_settle(sizes, max(bounds), bounds[-1], _SERIES_DIGITS):
+                return None
     return None
 
 
@@ -87,7 +104,7 @@ def _expansion(z: complex, alpha: float, beta: float, digits: int) -> Attempt:
     if residues is None:
         return None
     total, sizes = residues
-    terminates = alpha.is_integer() and beta.is_integer()
+    terminates = alpha.is_integer() and beta.is_integer() and beta <= alpha * (_MOST_TERMS - 1)
     log_size = math.log(abs(z))
     inverse = Wide.of(z).inverse()
     power = Wide(ONE)
@@ -103,6 +120,10 @@ def _expansion(z: complex, alpha: float, beta: float, digits: int) -> Attempt:
             reach = math.exp(min(log_size / alpha, _FURTHEST))
             on_cut = exp(Wide.of((1 - beta) * log_size / alpha - reach - math.log(alpha)))
             return total, sizes.scaleb(3 - digits) + on_cut.real
+        if not terminates and k == _FORECAST_AFTER:
+            least = min(_later_bounds(-log_size, -alpha, beta))
+            if _cannot_settle(max(sizes, _UNDERFLOW), bound, least, _EXPANSION_DIGITS):
+                return None
         rest = bound
         power = power * inverse
         term = power * _coefficient(alpha, beta, -k, digits)

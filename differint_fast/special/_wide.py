@@ -102,7 +102,9 @@ def _even_and_odd(x: Decimal, sign: int) -> tuple[Decimal, Decimal]:
 
 
 def exp(z: Wide) -> Wide:
-    size = max(-_LARGEST_EXPONENT, min(z.real, _LARGEST_EXPONENT)).exp()
+    if z.real < -_LARGEST_EXPONENT:  # Any floor but zero would make a series' terms grow again.
+        return Wide(ZERO)
+    size = min(z.real, _LARGEST_EXPONENT).exp()
     if not z.imag:
         return Wide(size)
     turn = 2 * pi()

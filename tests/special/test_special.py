@@ -8,7 +8,7 @@ from reference import mp
 from support import run_python
 
 import differint_fast as df
-from differint_fast.special import _mittag_leffler
+from differint_fast.special import _many_digits, _mittag_leffler
 
 DIGITS = 2e-15
 
@@ -262,3 +262,43 @@ def test_mittag_leffler_of_order_two_next_to_its_zeros():
         with mp.workdps(60):
             expected = mp.cos(mp.sqrt(mp.mpf(x)))
         assert df.mittag_leffler(-x, 2.0) == close(expected, 1e-13)
+
+
+@pytest.fixture
+def terms(monkeypatch):
+    """The terms that have been summed with many digits."""
+    summed, coefficient = [], _many_digits._coefficient
+    monkeypatch.setattr(
+        _many_digits, "_coefficient", lambda *a: summed.append(a) or coefficient(*a)
+    )
+    return summed
+
+
+@pytest.mark.parametrize("z", [420 + 560j, -1e300, 1e-300j])
+@pytest.mark.parametrize("alpha", [1e17, 1e300, 1.7e308])
+def test_mittag_leffler_of_a_huge_order_is_its_first_term(z, alpha, terms):
+    for beta, expected in (0, 0), (-3, 0), (1e300, 0), (-150.5, 1 / math.gamma(-150.5)):
+        assert df.mittag_leffler(z, alpha, beta) == close(expected, 1e-13)
+    assert len(terms) < 20
+
+
+def test_mittag_leffler_of_a_huge_whole_beta_underflows(terms):
+    assert df.mittag_leffler(-1e6, 1, 10_000) == 0
+    assert len(terms) < 20
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [(-1, 1e-300, 1e6), (1.0001j, 1e-300, -2500.3), (1, 1e-4, 150), (1.001j, 1e-5, -150.5)],
+)
+def test_mittag_leffler_refuses_a_hopeless_sum_early(arguments, terms):
+    with pytest.raises(ValueError, match="cannot be sure"):
+        df.mittag_leffler(*arguments)
+    assert len(terms) < 500
+
+
+def test_mittag_leffler_still_finishes_a_long_sum(terms):
+    with mp.workdps(40):
+        expected = mp.fsum((-1) ** k * mp.rgamma(mp.mpf(0.05) * k - 150.5) for k in range(3300))
+    assert df.mittag_leffler(-1, 0.05, -150.5) == close(expected, 1e-13)
+    assert len(terms) > 500
