@@ -14,12 +14,14 @@ from .._inputs.scalars import positive_number, real_number
 from .._inputs.units import pure_number
 from .._runtime.compiler.signatures import Array
 from .._runtime.parallel.threads import run_each, thread_count
+from ._blocks import in_blocks
 from ._in_doubles import at_complex_points, at_real_point, at_real_points
 from ._many_digits import many_digits
 from ._tables import tables_for
 
 _THREADED_FROM = 1000  # points that repay waking a thread
 _ROUND = 1 << 17  # points between checks for Ctrl-C
+_BLOCK = 1 << 20  # points that are converted at a time: enough for many threads, in 32 MB at most
 
 
 def _beyond_doubles(z: complex, alpha: float, beta: float) -> complex:
@@ -34,9 +36,10 @@ def _beyond_doubles(z: complex, alpha: float, beta: float) -> complex:
     return value if z.imag else value.real
 
 
-def _at_points(points: Array, alpha: float, beta: float) -> Array:
+def _at_points(given: Array, alpha: float, beta: float) -> Array:
+    is_complex = given.dtype.kind == "c"
+    points = np.ascontiguousarray(as_clean(given), complex if is_complex else float).ravel()
     tables, values = tables_for(alpha, beta), np.empty_like(points)
-    is_complex = points.dtype.kind == "c"
     kernel = at_complex_points if is_complex else at_real_points
     unsure: list[int] = []
 
@@ -95,7 +98,6 @@ def mittag_leffler(z: ArrayLike, alpha: float, beta: float = 1.0) -> Any:
             return np.float64(value)
     alpha, beta = float(alpha), float(beta)
     given = numeric_array("z", pure_number(z))
-    dtype = complex if given.dtype.kind == "c" else float
+    dtype = result_dtype(given.dtype)
     with np.errstate(all="ignore"):
-        values = _at_points(np.ascontiguousarray(as_clean(given), dtype).ravel(), alpha, beta)
-        return values.astype(result_dtype(given.dtype), copy=False).reshape(given.shape)[()]
+        return in_blocks(lambda part: _at_points(part, alpha, beta), given, dtype, _BLOCK)[()]

@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.arrays import finite_array
+from .._inputs.arrays import finite_array, numeric_array
 from .._inputs.kinds import is_from
 from .._inputs.remedies import warn
 from .._inputs.scalars import positive_number, real_number, shown
+from .._runtime.compiler.signatures import Floats
+from .._runtime.data.allocation import require_memory
 from ._terms import MOST_TERMS, Sum, Term, collected
 
 _UNEVEN = 1.5  # The longest step of an index exceeds the shortest by this if a sample is missing.
+_BYTES_FOR_EACH_TIME = 80  # a step or impulse response holds up to 10 arrays like its times
 
 
 def sum_of(name: str, given: Any) -> Sum:
@@ -30,6 +33,12 @@ def sum_of(name: str, given: Any) -> Sum:
         Term(real_number(f"a coefficient of {name}", value), real_number(f"a power of {name}", key))
         for key, value in given.items()
     )
+
+
+def times_of(t: Any) -> Floats:
+    given = numeric_array("t", t)
+    require_memory(_BYTES_FOR_EACH_TIME * given.size, "a response at {} times", given.size)
+    return finite_array("t", given)
 
 
 def tolerance(rtol: Any) -> float:

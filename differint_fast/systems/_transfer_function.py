@@ -27,6 +27,7 @@ from ._arguments import (
     optional_module,
     spacing_of,
     sum_of,
+    times_of,
     tolerance,
     warn_of_column,
     warn_of_ignored_times,
@@ -42,6 +43,10 @@ from ._time_responses import impulse_response, step_response
 
 VERSION = 1
 _UNIT_SPACING = DefaultFloat(1.0)
+_COMPLEX = np.dtype(complex)
+_BLOCK = 1 << 14  # points at a time, so that temporary arrays stay in the CPU's cache
+_BYTES_FOR_EACH_POLE = 40  # at the origin: a zero, its complex copy, and the sorted copy
+_BYTES_FOR_EACH_FREQUENCY = 64  # the frequency, the point, the value, and python-control's copies
 _ARITHMETIC = {
     np.add: _ratio.add,
     np.subtract: _ratio.subtract,
@@ -188,8 +193,11 @@ class TransferFunction:
         """
         if isinstance(s, TransferFunction):
             raise TypeError("s must hold numbers, got a TransferFunction; pass 1j * omega")
-        points = as_clean(numeric_array("s", s)).astype(complex)
-        return _ratio.values_at(self._ratio, points)[()]
+
+        def values_at(points: Array) -> Array:
+            return _ratio.values_at(self._ratio, as_clean(points).astype(complex))
+
+        return in_blocks(values_at, numeric_array("s", s), _COMPLEX, _BLOCK)[()]
 
     def step(self, t: ArrayLike, rtol: float = 1e-8) -> Any:
         """Return the response to a unit step at time 0, from rest.
@@ -208,7 +216,7 @@ class TransferFunction:
         ndarray
             The response, with the shape of `t`. At a jump, the value is the one after the jump.
         """
-        times = finite_array("t", t)
+        times = times_of(t)
         return step_response(self._ratio, times.ravel(), tolerance(rtol)).reshape(times.shape)[()]
 
     def impulse(self, t: ArrayLike, rtol: float = 1e-8) -> Any:
@@ -218,7 +226,7 @@ class TransferFunction:
         the numerator's by less than 1, the response starts at infinity. If the two powers are
         equal, the response contains a Dirac impulse, which is left out with a warning.
         """
-        times = finite_array("t", t)
+        times = times_of(t)
         values = impulse_response(self._ratio, times.ravel(), tolerance(rtol))
         return values.reshape(times.shape)[()]
 
@@ -285,7 +293,9 @@ class TransferFunction:
                 "a loop with a delay has infinitely many poles; use is_stable(), the margins() of "
                 "the open loop, or the poles of approximate()"
             )
-        return np.sort(np.append(nonzero_roots(terms), np.zeros(math.ceil(terms[-1].power))))
+        at_origin = math.ceil(terms[-1].power)
+        require_memory(_BYTES_FOR_EACH_POLE * at_origin, "a list of {} poles", at_origin)
+        return np.sort(np.append(nonzero_roots(terms), np.zeros(at_origin)))
 
     def is_stable(self) -> bool:
         """Return whether every pole has a negative real part. Loops with delays are allowed.
@@ -354,7 +364,10 @@ class TransferFunction:
         control = optional_module("control", "to_control")
         if np.iscomplexobj(omega):
             raise TypeError("omega must hold real frequencies in rad/s; leave out the factor 1j")
-        frequencies = finite_array("omega", omega)
+        given = numeric_array("omega", omega)
+        needed = _BYTES_FOR_EACH_FREQUENCY * given.size
+        require_memory(needed, "a response at {} frequencies", given.size)
+        frequencies = finite_array("omega", given)
         if frequencies.ndim != 1 or not frequencies.size or (np.diff(frequencies) <= 0).any():
             raise ValueError("omega must be a 1-d array of increasing frequencies")
         return control.FrequencyResponseData(self(1j * frequencies), frequencies)

@@ -4,6 +4,7 @@ import os
 import numpy as np
 import pytest
 import reference
+from memory import memory_limit, peak_of
 from reference import mp
 from support import run_python
 
@@ -302,3 +303,17 @@ def test_mittag_leffler_still_finishes_a_long_sum(terms):
         expected = mp.fsum((-1) ** k * mp.rgamma(mp.mpf(0.05) * k - 150.5) for k in range(3300))
     assert df.mittag_leffler(-1, 0.05, -150.5) == close(expected, 1e-13)
     assert len(terms) > 500
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.complex64, np.int8])
+def test_mittag_leffler_needs_little_more_than_its_result(dtype, monkeypatch):
+    monkeypatch.setattr(_mittag_leffler, "_BLOCK", 3000)
+    z = np.ma.masked_equal(np.arange(200_000).reshape(100, -1) % 7, 3).astype(dtype).T
+    values = df.mittag_leffler(z, 1.0)
+    np.testing.assert_allclose(values, np.exp(z.astype(values.dtype)).filled(np.nan), rtol=1e-6)
+    assert peak_of(lambda: df.mittag_leffler(z, 1.0)) < 1.3 * values.nbytes
+
+
+def test_mittag_leffler_refuses_a_result_that_cannot_fit():
+    with memory_limit(400e6), pytest.raises(MemoryError, match=r"needs 0\.48 GB"):
+        df.mittag_leffler(np.broadcast_to(-1.0, 60_000_000), 0.5)
