@@ -228,6 +228,25 @@ def test_a_list_in_args_is_shared_with_a_plain_function():
     assert_same(jitted, plain)
 
 
+@pytest.mark.filterwarnings("ignore::numba.NumbaPendingDeprecationWarning")
+def test_changes_to_lists_and_sets_reach_the_caller_even_after_an_exception():
+    @numba.njit
+    def fun(t, y, times, nested):
+        times.append(t)
+        nested[1].add(int(t))
+        if t > 2:
+            raise ValueError("mine")
+        return 1.0
+
+    times, wholes = [-1.0], {-1}
+    options = {"args": (times, (0.5, wholes)), "dt": 1, "method": "backward_euler"}
+    result = solve_fde(fun, (0, 2), 0, 1, **options)
+    assert (len(times), times[-1], max(wholes)) == (1 + result.nfev, 2, 2)
+    with pytest.raises(ValueError, match="mine"):
+        solve_fde(fun, (0, 5), 0, 1, **options)
+    assert times[-1] == max(wholes) == 3
+
+
 def test_a_keyword_only_default():
     def fun(t, y, *, rate=2.0):
         return -rate * y[0]

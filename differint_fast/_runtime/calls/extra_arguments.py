@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, models, reflect, register_model
 
 from ..compiler.cache import compile_function
 from ..compiler.internals import entry_point, type_of
@@ -81,6 +81,51 @@ def is_copied(kind: Any) -> bool:
     return isinstance(kind, types.List | types.Set) or any(map(is_copied, parts_of(kind)))
 
 
+def has_memory(kind: Any) -> bool:
+    """Say whether a value of this type may hold something that a function can change."""
+    if isinstance(kind, types.BaseTuple):
+        return any(map(has_memory, kind))
+    constants = types.Number | types.Boolean | types.NoneType | types.UnicodeType | types.Dispatcher
+    return not isinstance(kind, constants)
+
+
+def is_container(kind: Any) -> bool:
+    """Say whether a function may be able to change more of such a value than numbers in place."""
+    if isinstance(kind, types.BaseTuple):
+        return any(map(is_container, kind))
+    return has_memory(kind) and not isinstance(kind, types.Array | types.Record)
+
+
+def is_random_generator(kind: Any) -> bool:
+    """Say whether this type is, or is a tuple with, a NumPy generator of random numbers."""
+    if isinstance(kind, types.BaseTuple):
+        return any(map(is_random_generator, kind))
+    return isinstance(kind, types.NumPyRandomGeneratorType | types.NumPyRandomBitGeneratorType)
+
+
+class _ReflectedTuple(types.Tuple):
+    """A tuple whose lists and sets are copied back after a call, as direct arguments are."""
+
+    def __new__(cls, _: Any) -> "_ReflectedTuple":
+        return object.__new__(cls)
+
+
+register_model(_ReflectedTuple)(models.TupleModel)
+
+
+@reflect(_ReflectedTuple)
+def _copy_back(kind: Any, value: Any, c: Any) -> None:
+    for place, part in enumerate(kind):
+        if isinstance(part, types.BaseTuple):
+            _copy_back(part, c.builder.extract_value(value, place), c)
+        elif is_copied(part):
+            c.reflect(part, c.builder.extract_value(value, place))
+
+
+def _launchers_type(args_type: Any) -> Any:
+    return _ReflectedTuple(args_type.types) if is_copied(args_type) else args_type
+
+
 def _is_built_in(kind: Any) -> bool:
     if type(kind) in (types.UniTuple, types.Tuple, types.Array, types.List):
         return all(map(_is_built_in, parts_of(kind)))
@@ -120,7 +165,7 @@ def _launch(loop: int, state: int, args: Any) -> int:
 @cache
 def _launcher(args_type: Any) -> tuple[Callable[..., Any], Any]:
     """Return the launcher, and the dispatcher that keeps its code alive."""
-    arguments = _INT, _INT, args_type
+    arguments = _INT, _INT, _launchers_type(args_type)
     dispatcher = compile_for_users_types(_launch, arguments, (args_type,))
     return entry_point(dispatcher, arguments), dispatcher
 
@@ -155,7 +200,7 @@ def _launch_each(next_index: int, loop: int, state: int, rows: Any, args: Any) -
 
 @cache
 def _launcher_of_each(rows_type: Any, args_type: Any) -> tuple[Callable[..., Any], Any]:
-    arguments = _INT, _INT, _INT, rows_type, args_type
+    arguments = _INT, _INT, _INT, rows_type, _launchers_type(args_type)
     dispatcher = compile_for_users_types(_launch_each, arguments, (rows_type, args_type))
     return entry_point(dispatcher, arguments), dispatcher
 
