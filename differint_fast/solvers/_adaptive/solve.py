@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ..._runtime.data.allocation import require_memory
 from .._arguments.options import Options
 from .._arguments.problem import Problem
 from .._events.events import events_of, occurrences
@@ -17,6 +18,7 @@ from .control import control_of
 from .crossings import crossings_of
 from .delays import delays_of
 from .dense_output import pieces_of
+from .footprint import adaptive_bytes
 from .kinks import MANY_KINKS, Kinks
 from .loop import Radau, integrate
 from .memory import memory_of
@@ -102,6 +104,8 @@ def _ending(problem: Problem, options: Options, radau: Radau) -> Ending:
 
 
 def prepare_adaptive(problem: Problem, options: Options) -> Prepared:
+    nbytes = adaptive_bytes(problem, stages_for(options.least_rtol))
+    require_memory(nbytes, "an adaptive solve of {} equations", problem.equations)
     radau = _radau(problem, options)
     return Prepared(
         loop=integrate,
@@ -110,6 +114,7 @@ def prepare_adaptive(problem: Problem, options: Options) -> Prepared:
         output=radau.output,
         events=radau.crossings.events if options.events else None,
         is_large=not radau.newton.matrix.jacobian.is_small,
+        nbytes=nbytes,
         length=100,
         unit="%",
         ending=partial(_ending, problem, options, radau),

@@ -20,12 +20,18 @@ def march_bytes(march: March) -> int:
     return total
 
 
+def newton_bytes(problem: Problem) -> int:
+    """Return what Newton's method keeps, as far as that is known before `jac` has been called."""
+    matrices = _DENSE_MATRICES if _has_dense_differences(problem) else 0
+    return 8 * problem.size * (_VECTORS_FOR_NEWTON + matrices * problem.size)
+
+
 def require_newton_memory(problem: Problem, other_bytes: int) -> None:
-    """Check what Newton's method keeps, as far as that is known before `jac` has been called."""
-    size = problem.size
-    needed = other_bytes + 8 * _VECTORS_FOR_NEWTON * size
     what = "an implicit solve of {} equations"
-    if problem.jac is None and problem.sparsity is None:
-        needed += 8 * _DENSE_MATRICES * size * size
+    if _has_dense_differences(problem):
         what = "without jac or jac_sparsity, " + what
-    require_memory(needed, what, size)
+    require_memory(other_bytes + newton_bytes(problem), what, problem.size)
+
+
+def _has_dense_differences(problem: Problem) -> bool:
+    return problem.jac is None and problem.sparsity is None

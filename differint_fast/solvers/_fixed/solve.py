@@ -16,7 +16,7 @@ from .._linalg.newton_matrix import MOST_UNKNOWNS, newton_matrix
 from .._reporting.output import Ending
 from .._reporting.prepared import Prepared
 from .explicit import Explicit, march_explicitly
-from .footprint import march_bytes, require_newton_memory
+from .footprint import march_bytes, newton_bytes, require_newton_memory
 from .history import History, history_of
 from .implicit import Implicit, march_implicitly
 from .march import March, march_of, rounding_of, step_count
@@ -122,10 +122,12 @@ def prepare_fixed(problem: Problem, options: Options | None, method: str, dt: An
         loop = march_implicitly
         state = _implicit(problem, march, splits, method == "trapezoidal")
         matrix = state.matrix
+        own_bytes = state.history.nbytes + newton_bytes(problem)
     else:
         loop = march_explicitly
         state = _explicit(problem, march, splits, method == "pece")
         matrix = None
+        own_bytes = state.rectangle.nbytes + state.corrects * state.trapezoid.nbytes
     events = splits.scanner.events if splits is not None and splits.has_events else None
 
     def ending() -> Ending:
@@ -133,6 +135,7 @@ def prepare_fixed(problem: Problem, options: Options | None, method: str, dt: An
         return Ending(march.status, march.time, march.output, march.system, matrix, extras)
 
     is_large = matrix is not None and not matrix.jacobian.is_small
+    nbytes = march_bytes(march) + own_bytes
     return Prepared(
-        loop, state, march.system, march.output, events, is_large, steps, "step", ending
+        loop, state, march.system, march.output, events, is_large, nbytes, steps, "step", ending
     )

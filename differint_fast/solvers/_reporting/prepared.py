@@ -16,6 +16,7 @@ class Prepared(NamedTuple):
     output: Output
     events: Any  # their record, or None
     is_large: bool  # so that Python holds a part of the state
+    nbytes: int  # that the solve is expected to touch
     length: int  # of the progress bar
     unit: str
     ending: Callable[[], Ending]
