@@ -16,13 +16,15 @@ from ..compiler.internals import (
     code_version,
     compiled_code,
     is_nopython,
+    llvm_function,
     signature_for,
     verified_address,
 )
 from ..compiler.locking import run_compiler
 from .adapters import adapter_for, offered_types
-from .extra_arguments import each_type
+from .extra_arguments import each_type, is_random_generator
 from .results import can_store
+from .writes import may_write
 
 
 class Call(NamedTuple):
@@ -47,6 +49,8 @@ THROUGH_PYTHON = Native()
 # Nothing here refers to the function, so the user's last reference still frees the function.
 _known_addresses: WeakKeyDictionary[Any, dict[tuple[Call, Any], tuple[int, int]]]
 _known_addresses = WeakKeyDictionary()
+# The same for the answers of `writes_to_args`, by its other arguments.
+_known_writes: WeakKeyDictionary[Any, dict[tuple[Any, ...], bool]] = WeakKeyDictionary()
 
 
 def native(function: Any, call: Call, args_type: Any) -> Native:
@@ -69,6 +73,36 @@ def with_keyword_defaults(function: Any) -> Any:
     return partial(function, **defaults) if defaults else function
 
 
+def is_compiled(function: Any) -> bool:
+    """Say whether a result of `with_keyword_defaults` runs a jitted function."""
+    return is_nopython(function.func if isinstance(function, partial) else function)
+
+
+def writes_to_args(function: Any, call: Call, args_type: Any, places: tuple[int, ...]) -> bool:
+    """Say whether a function that is called by address may write to `args` at these places."""
+
+    def analyse() -> bool:
+        # A generator keeps the address of its state as an integer, which cannot be followed.
+        if any(is_random_generator(each_type(args_type)[k]) for k in places):
+            return True
+        signature = signature_for(function, _given_types(call, args_type))
+        module, name, parameters = llvm_function(function, tuple(signature.args))
+        return may_write(module, name, [i for k in places for i in parameters[call.leading + k]])
+
+    known = _known_writes.setdefault(code_version(compiled_code(function)), {})
+    if (call, args_type, places) not in known:
+        known[call, args_type, places] = run_compiler(analyse)
+    return known[call, args_type, places]
+
+
+def _state_item(call: Call) -> Any:
+    return types.complex128 if call.is_complex else types.float64
+
+
+def _given_types(call: Call, args_type: Any) -> tuple[Any, ...]:
+    return (*offered_types(_state_item(call))[: call.leading], *each_type(args_type))
+
+
 def _find_and_remember(function: Any, call: Call, args_type: Any) -> Native:
     addresses = _find_addresses(function, call, args_type) or (0, 0)
     owner = compiled_code(function)
@@ -82,9 +116,9 @@ def _find_addresses(function: Any, call: Call, args_type: Any) -> tuple[int, int
     parameters = inspect.getfullargspec(function.py_func)
     if parameters.varargs or parameters.kwonlyargs:
         return None
-    state_item = types.complex128 if call.is_complex else types.float64
+    state_item = _state_item(call)
     result_item = state_item if call.returns_state else types.float64
-    given = (*offered_types(state_item)[: call.leading], *each_type(args_type))
+    given = _given_types(call, args_type)
     signature = signature_for(function, given)
     if signature is None or not can_store(signature.return_type, call.dimensions, result_item):
         return None

@@ -10,6 +10,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any, Protocol
 
 from llvmlite.binding import ffi
@@ -100,6 +101,21 @@ def verified_address(function: Any, arguments: tuple[Any, ...]) -> int | None:
         if wrapper != (_c_function_of(compiled.entry_point) or 0):
             return None
         return code_address(function, arguments) or None
+
+
+def llvm_function(function: Any, arguments: tuple[Any, ...]) -> tuple[Any, str, list[range]]:
+    """Return a compiled function's LLVM module, its name there, and each argument's parameters.
+
+    The module also holds the code of the jitted functions that this function calls.
+    """
+    compiled = function.overloads[arguments]
+    convention = compiled.target_context.call_conv
+    counts = [
+        len(convention.get_function_type(types.none, arguments[:count]).args)
+        for count in range(len(arguments) + 1)
+    ]
+    parameters = [range(*ends) for ends in pairwise(counts)]
+    return compiled.library._get_module_for_linking(), compiled.fndesc.llvm_func_name, parameters
 
 
 def compiled_code(function: Any) -> tuple[Any, ...]:
