@@ -14,6 +14,8 @@ from ..._runtime.data.allocation import require_memory
 from .._arguments.problem import HIGHEST_ADAPTIVE_ORDER, HIGHEST_ORDER, Problem
 
 _MEMBERS_AND_EQUATIONS = 2  # the dimensions of y0, alpha and params, at most
+_LARGEST_SIGNED = 2**63 - 1
+_COPIES_OF_STATES = _COPIES_OF_ORDERS = 2  # that an ensemble holds at one time
 
 
 class Variations(NamedTuple):
@@ -31,6 +33,13 @@ class Variations(NamedTuple):
     @property
     def is_complex(self) -> bool:
         return "c" in (self.y0.dtype.kind, self.derivatives.dtype.kind)
+
+    @property
+    def nbytes(self) -> int:
+        """The size of these arrays, and of the copies from which the members start."""
+        terms = (1 + len(self.derivatives)) * (2 if self.is_complex else 1)
+        copies = 8 * self.alpha.size * (_COPIES_OF_STATES * terms + _COPIES_OF_ORDERS)
+        return copies + self.derivatives.nbytes + (0 if self.params is None else self.params.nbytes)
 
     def args_of(self, member: int, args: tuple[Any, ...]) -> tuple[Any, ...]:
         return args if self.params is None else (self.params[member], *args)
@@ -53,9 +62,12 @@ def _params(given: Any) -> Array | None:
             f"params must have the shape (members,) or (members, k), got {params.shape}; pass what "
             "all members share in args, and flatten a grid of values with ravel"
         )
+    require_memory(8 * params.size, "a copy of params, of shape {},", params.shape)
     # Whole numbers stay whole, since they may serve as indices. The copy protects the user's array.
     if params.dtype.kind in "iub" and not np.ma.is_masked(params):
-        return np.array(params, np.int64, order="C")
+        # They are signed wherever they fit, so that `-rate` does not wrap.
+        fits = params.max(initial=0).item() <= _LARGEST_SIGNED
+        return np.array(params, np.int64 if fits else np.uint64, order="C")
     return np.array(as_clean(params), complex if params.dtype.kind == "c" else float, order="C")
 
 
@@ -128,7 +140,9 @@ def variations_of(
     params = _params(params)
     y0, alpha = as_clean(numeric_array("y0", y0)), real_array("alpha", alpha)
     shape = _common_shape(params, y0, alpha)
-    require_memory(32 * math.prod(shape), "an ensemble of {} members and {} equations", *shape)
+    numbers = (_COPIES_OF_STATES + _COPIES_OF_ORDERS) * shape[1]
+    numbers += 0 if params is None else params[:1].size
+    require_memory(8 * shape[0] * numbers, "an ensemble of {} members and {} equations", *shape)
     y0, alpha = np.broadcast_to(y0, shape), np.broadcast_to(alpha, shape)
     if params is not None and len(params) != len(y0):
         params = np.repeat(params, len(y0), axis=0)
@@ -141,10 +155,20 @@ def variations_of(
 
 def distinct_columns(alpha: Floats) -> tuple[Floats, Array]:
     """Return the columns of orders that differ in some member, and each equation's column."""
+    if (alpha == alpha[:, :1]).all():  # the usual case, which needs no loop over the equations
+        return alpha[:, :1].copy(), np.zeros(alpha.shape[1], np.int64)
     places: dict[bytes, int] = {}
     order_of = [places.setdefault(column.tobytes(), len(places)) for column in alpha.T]
-    columns = [order_of.index(place) for place in range(len(places))]
+    some_column = {place: column for column, place in enumerate(order_of)}
+    columns = list(some_column.values())
     return np.ascontiguousarray(alpha[:, columns]), np.array(order_of, np.int64)
+
+
+def row_labels(alpha: Floats) -> Array:
+    """Return a number for each member, which members with the same orders share."""
+    # Rows are compared as raw bytes. With `axis=0`, NumPy would make a field for each equation.
+    rows = np.ascontiguousarray(alpha).view(f"V{8 * alpha.shape[1]}")
+    return np.unique(rows.ravel(), return_inverse=True)[1]
 
 
 def problem_with(

@@ -14,7 +14,13 @@ from .._reporting.outcome import DONE, message, users_status
 from .._reporting.output import Ending
 from .._stored import require_fields
 
-_BYTES_FOR_EACH_MEMBER = 128  # beside its states: the numbers below, and its message
+# The bytes that a result takes beside its states. Most are those of small Python objects.
+_MEMBER_BYTES = 80  # the numbers in `Outcomes` and in the result, and a place in a queue
+_MESSAGE_BYTES = 300  # for a member that stops early
+_LISTS_BYTES = 180  # a member's two lists of events
+_EVENT_BYTES = 300  # the two arrays of one member and one event
+_ENTRY_BYTES = 650  # an `Occurrences`, without its rows
+_COPIES_OF_OCCURRENCES = 3  # as found, joined, and sorted
 
 
 @dataclass
@@ -83,7 +89,24 @@ class Outcomes(Record):
     evaluations: Integers
     has_many_kinks: bool  # in any member
 
+    nbytes: int  # that the result is known to need, so far
+    other_bytes: int  # that the call takes meanwhile
+
     occurrences: list[Occurrences]
+
+    @property
+    def taken_bytes(self) -> int:
+        return self.nbytes + self.other_bytes
+
+    def reserve(self, nbytes: int, what: str, *details: object) -> None:
+        """Count more memory for the result, or refuse the whole."""
+        self.nbytes += nbytes
+        require_memory(self.taken_bytes, what, *details)
+
+    def reserve_occurrences(self, count: int, more_bytes: int = 0) -> None:
+        row = 8 * (len(Occurrences._fields) + self.states.shape[2])
+        nbytes = _COPIES_OF_OCCURRENCES * count * row + more_bytes
+        self.reserve(nbytes, "a result with the events of {} members", len(self.states))
 
     def store(self, member: int, ending: Ending) -> None:
         count = ending.output.count
@@ -96,14 +119,22 @@ class Outcomes(Record):
         if ending.has_many_kinks:
             self.has_many_kinks = True
         for event, times in enumerate(ending.extras.get("t_events", ())):
+            if not times.size:
+                continue
+            self.reserve_occurrences(times.size, _ENTRY_BYTES)
             states = ending.extras["y_events"][event].view(float)
             labels = np.full(times.size, member), np.full(times.size, event)
             self.occurrences.append(Occurrences(*labels, times, states))
 
 
-def outcomes_of(members: int, times: int, size: int) -> Outcomes:
-    needed = members * (8 * times * size + _BYTES_FOR_EACH_MEMBER)
-    require_memory(needed, "a result of {} members at {} times", members, times)
+def outcomes_of(
+    members: int, times: int, size: int, events: int | None, other_bytes: int
+) -> Outcomes:
+    """`events` is their number, or None if the user passed none."""
+    for_events = 0 if events is None else _LISTS_BYTES + events * _EVENT_BYTES
+    nbytes = members * (8 * times * size + _MEMBER_BYTES + for_events)
+    what = "a result of {} members at {} times" + ", with their events," * bool(for_events)
+    require_memory(nbytes + other_bytes, what, members, times)
     nothing = np.zeros(0, np.int64)
     return Outcomes(
         states=np.empty((members, times, size)),
@@ -111,6 +142,8 @@ def outcomes_of(members: int, times: int, size: int) -> Outcomes:
         end_times=np.zeros(members),
         equations=np.zeros(members, np.int64),
         evaluations=np.zeros(members, np.int64),
+        nbytes=nbytes,
+        other_bytes=other_bytes,
         occurrences=[Occurrences(nothing, nothing, np.zeros(0), np.zeros((0, size)))],
     )
 
@@ -135,10 +168,11 @@ def _event_fields(outcomes: Outcomes, events: int, dtype: np.dtype[Any]) -> dict
 def result_of(
     outcomes: Outcomes, problem: Problem, times: Floats, method: str, events: int | None
 ) -> EnsembleResult:
-    """`events` is their number, or None if the user passed none."""
+    early = np.flatnonzero(outcomes.statuses != DONE)
+    outcomes.reserve(early.size * _MESSAGE_BYTES, "a result with {} messages", early.size)
     status = np.zeros(outcomes.statuses.size, np.int64)
     messages = [message(DONE, method, problem.end, 0)] * status.size
-    for member in np.flatnonzero(outcomes.statuses != DONE).tolist():
+    for member in early.tolist():
         outcome, time = outcomes.statuses.item(member), outcomes.end_times.item(member)
         status[member] = users_status(outcome)
         messages[member] = message(outcome, method, time, outcomes.equations.item(member))

@@ -70,8 +70,10 @@ def solve_ensemble(
     args : tuple
         Further arguments, which all members share.
     workers : int, optional
-        The most threads to use. By default, a jitted `fun` uses all threads, and a plain `fun` uses
-        one. The result is identical for any number of workers.
+        The most threads to use. By default, a jitted `fun` uses all threads. One thread is used if
+        a function is plain Python, or may write to an array or another object in `args`. The result
+        is identical for any number of workers, unless you pass `workers` and a function writes to
+        something that the members share.
     progress : bool
         Show a tqdm bar of the finished members.
     dt, method, rtol, atol, jac, jac_sparsity, max_step, breakpoints, events, delays, history
@@ -107,7 +109,10 @@ def solve_ensemble(
     keywords = Keywords(rtol, atol, max_step, breakpoints, events, delays, history, False)
     options = options_for(method, problem, keywords)
     times = np.asarray(problem.times)
-    outcomes = outcomes_of(variations.members, times.size, problem.size)
+    event_count = len(options.events) if options is not None and options.lists_events else None
+    outcomes = outcomes_of(
+        variations.members, times.size, problem.size, event_count, variations.nbytes
+    )
     with progress_bar(progress, variations.members, "member") as show:
         Ensemble(
             variations=variations,
@@ -124,5 +129,4 @@ def solve_ensemble(
         ).solve()
     if outcomes.has_many_kinks:
         warn(MANY_KINKS_WARNING)
-    event_count = len(options.events) if options is not None and options.lists_events else None
     return result_of(outcomes, problem, times, method, event_count)

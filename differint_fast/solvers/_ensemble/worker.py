@@ -66,11 +66,17 @@ class Worker(Record):
     log: Output
     log_members: Integers
     log_events: Integers
+    reserved: int  # how many of them the outcomes have counted
 
     def pause(self, _: int) -> None:
         self.system.pause(0)
 
+    def _reserve_log(self) -> None:
+        self.outcomes.reserve_occurrences(self.log.count - self.reserved)
+        self.reserved = self.log.count
+
     def grow(self, _: int) -> None:
+        self._reserve_log()
         self.log.grow(0)
         self.log_members = enlarged(self.log_members, len(self.log.times))
         self.log_events = enlarged(self.log_events, len(self.log.times))
@@ -83,6 +89,7 @@ class Worker(Record):
             self.system.params = params
             launcher = partial(launch_each, _take_member, params)
             self.system.run(_solve_member, self, report, launcher)
+        self._reserve_log()
         log: tuple[Array, ...] = self.log_members, self.log_events, self.log.times, self.log.states
         self.outcomes.occurrences.append(Occurrences(*(rows[: self.log.count] for rows in log)))
 
