@@ -5,6 +5,7 @@ import ctypes
 import pickle
 import threading
 import time
+from dataclasses import dataclass
 
 import numba
 import numpy as np
@@ -198,7 +199,8 @@ def test_ctrl_c_ends_every_thread(members, end):
         return np.cos(30 * t) - y
 
     def solve(members, end):
-        return solve_ensemble(fun, (0, end), np.ones((members, 1)), 0.5, t_eval=[1], args=(calls,))
+        y0 = np.ones((members, 1))
+        return solve_ensemble(fun, (0, end), y0, 0.5, t_eval=[1], args=(calls,), workers=2)
 
     calls = np.zeros(1)
     solve(8, 1)
@@ -210,6 +212,75 @@ def test_ctrl_c_ends_every_thread(members, end):
     made = calls[0]
     time.sleep(0.2)
     assert calls[0] == made
+
+
+@pytest.mark.usefixtures("default_ctrl_c")
+@pytest.mark.parametrize("slow_one", ["fun", "event"])
+def test_ctrl_c_ends_a_slow_member_while_the_caller_waits(slow_one):
+    """The calling thread finishes its member, and the other thread makes a few more calls."""
+    has_begun, slow_calls = threading.Event(), []
+
+    def dawdle(name):
+        if threading.current_thread() is threading.main_thread():
+            assert has_begun.wait(30)
+        elif name == slow_one:
+            has_begun.set()
+            slow_calls.append(name)
+            time.sleep(0.25)
+            if len(slow_calls) == 3:
+                _thread.interrupt_main()
+
+    fun, event = lambda t, y: dawdle("fun") or -y, lambda t, y: dawdle("event") or 1.0
+    solve_fde(lambda t, y: -y, (0, 1), 1, 0.5, events=lambda t, y: 1.0)
+    with pytest.raises(KeyboardInterrupt):
+        solve_ensemble(fun, (0, 1), [[1], [1]], 0.5, t_eval=[1], events=event, workers=2)
+    assert len(slow_calls) <= 6
+
+
+def test_unsigned_params_keep_their_values():
+    fun = numba.njit(lambda t, y, seed: seed / 2.0**64 + 0 * y)
+    seeds = np.array([1, 2**63, 2**63 + 2**62, 2**64 - 1], np.uint64)
+    for kind in fun, fun.py_func:
+        result = assert_members_match(kind, [0.0], 1.0, seeds, t_eval=[1])
+        assert result.y.ravel() == pytest.approx([0, 0.5, 0.75, 1])
+    result = solve_ensemble(decay, (0, 1), [1], 1, params=np.uint64([1, 2]), t_eval=[1])
+    assert result.y.ravel() == pytest.approx(np.exp([-1, -2]), rel=1e-5)
+
+
+@dataclass(frozen=True)
+class FrozenError(Exception):
+    member: int
+
+
+@pytest.mark.parametrize("progress", [False, True])
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_frozen_exception_reaches_the_caller(workers, progress):
+    def fun(t, y, member):
+        if member == 5:
+            raise FrozenError(member)
+        return -y
+
+    options = {"params": range(9), "t_eval": [1], "workers": workers, "progress": progress}
+    with pytest.raises(FrozenError) as caught:
+        solve_ensemble(fun, (0, 1), [1], 0.5, **options)
+    assert "member 5 of" in caught.value.__notes__[-1]
+    with pytest.raises(FrozenError):
+        solve_fde(fun, (0, 1), [1], 0.5, args=(5,), progress=progress)
+
+
+def test_errstate_holds_on_every_thread():
+    meeting, settings = threading.Barrier(2, timeout=30), {}
+
+    def fun(t, y):
+        if threading.get_ident() not in settings:
+            settings[threading.get_ident()] = np.geterr()
+            meeting.wait()
+        return -y
+
+    with np.errstate(divide="raise", over="raise", under="ignore", invalid="warn"):
+        solve_ensemble(fun, (0, 1), [[1], [1]], 0.5, t_eval=[1], dt=0.5, workers=2)
+    expected = {"divide": "raise", "over": "raise", "under": "ignore", "invalid": "ignore"}
+    assert list(settings.values()) == [expected] * 2
 
 
 def test_progress_counts_the_members(capsys):
@@ -227,6 +298,7 @@ def test_an_oversized_result_is_refused_before_any_call():
 
 def test_no_members_and_no_times():
     assert solve_ensemble(decay, (0, 1), [1, 1], 0.5, params=[], t_eval=[1]).y.shape == (0, 2, 1)
+    assert not solve_ensemble(decay, (0, 1), [1], 0.5, params=[], t_eval=[1], dt=1).y.size
     assert solve_ensemble(decay, (0, 1), [1], 0.5, params=RATES, t_eval=[]).success.all()
 
 

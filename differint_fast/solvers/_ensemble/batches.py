@@ -7,13 +7,14 @@ set up on its own, as in `solve_fde`.
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ..._runtime.compiler.signatures import Array, Floats
+from ..._runtime.data.allocation import require_memory
 from ..._runtime.parallel.threads import run_each, thread_count
 from ..._runtime.parallel.tickets import ABANDONED, new_counters
 from .._arguments.options import Options
@@ -22,15 +23,16 @@ from .._functions.exceptions import add_text
 from .._methods import prepared
 from .._reporting.prepared import Prepared
 from .._reporting.progress import Report
-from .arguments import Variations, distinct_columns, problem_with
+from .arguments import Variations, distinct_columns, problem_with, row_labels
 from .outcomes import Outcomes
+from .sharing import allows_threads, solves_that_fit
 from .worker import Queue, worker_of
 
 _FEWEST_IN_BATCH = 4  # members that repay the snapshots
 
 
 class _AbandonedError(Exception):
-    """Ends a member, once another member has raised an exception."""
+    """Ends a member, after Ctrl-C or an exception on another thread."""
 
 
 @dataclass
@@ -49,9 +51,15 @@ class Ensemble:
     caller: int = field(default_factory=threading.get_ident)
     counters: Array = field(default_factory=new_counters)
 
-    def _report(self, _: float) -> None:
+    def _abandon(self) -> None:
+        self.counters[ABANDONED] = 1
+
+    def _end_if_abandoned(self) -> None:
         if self.counters[ABANDONED]:
             raise _AbandonedError
+
+    def _report(self, _: float) -> None:
+        self._end_if_abandoned()
         if self.show is not None and threading.get_ident() == self.caller:
             self.show(int(np.count_nonzero(self.outcomes.statuses)))
 
@@ -67,31 +75,46 @@ class Ensemble:
         orders, order_of = distinct_columns(self.variations.alpha[member : member + 1])
         return self._set_up(member, orders[0], order_of)
 
-    @contextmanager
-    def _naming(self, member: Callable[[], int]) -> Iterator[None]:
-        """Say which member raised an exception, and end the members on other threads."""
+    def _thread_count(self, solve: Prepared, worthwhile: int) -> int:
+        """Return how many threads may run solves like this one, or refuse a solve too large."""
+        taken = self.outcomes.taken_bytes
+        what = "an ensemble of {} members and {} equations"
+        require_memory(taken + solve.nbytes, what, *self.variations.y0.shape)
+        threads = thread_count(self.workers, min(worthwhile, solves_that_fit(solve, taken)))
+        has_params, is_requested = self.variations.params is not None, self.workers is not None
+        if threads > 1 and not allows_threads(solve.system, has_params, is_requested):
+            return 1
+        return threads
+
+    def _run_naming(self, run: Callable[[], None], member: Callable[[], int]) -> None:
+        """Call `run`, and say in its exception which member raised the exception."""
         try:
-            yield
+            run()
         except _AbandonedError:
             pass
-        except BaseException as error:
-            self.counters[ABANDONED] = 1
-            if isinstance(error, Exception):
-                add_text(error, f"This happened in member {member()} of the ensemble.")
+        except Exception as error:
+            add_text(error, f"This happened in member {member()} of the ensemble.")
             raise
 
     def _solve_alone(self, member: int) -> None:
-        with self._naming(lambda: member):
+        def run() -> None:
             self._report(0)
-            self.outcomes.store(member, self._set_up_alone(member)[1].run(self._report))
+            _, solve = self._set_up_alone(member)
+            if threading.get_ident() != self.caller:
+                solve.system.check_before_python_calls(self._end_if_abandoned)
+            self.outcomes.store(member, solve.run(self._report))
+
+        self._run_naming(run, lambda: member)
 
     def _solve_batch(self, members: Array) -> bool:
         """Solve these members in compiled code, if that is possible, and say whether it was."""
         orders, order_of = distinct_columns(self.variations.alpha[members])
         spare = [self._set_up(members[0], orders[0], order_of)]
         solve = spare[0][1]
-        if solve.is_large or not solve.system.codes.all():
+        has_room_for_snapshot = solves_that_fit(solve, self.outcomes.taken_bytes) > 0
+        if solve.is_large or not solve.system.codes.all() or not has_room_for_snapshot:
             return False
+        threads = self._thread_count(solve, members.size // 2)
         self.counters = new_counters()
         queue = Queue(
             members=members, taylors=self.taylors[members], orders=orders, counters=self.counters
@@ -103,34 +126,32 @@ class Ensemble:
             worker = worker_of(
                 *(own or self._set_up(members[0], orders[0], order_of)), queue, self.outcomes
             )
-            with self._naming(lambda: worker.system.member):
-                worker.run(self.variations.params, self._report)
+            self._run_naming(
+                lambda: worker.run(self.variations.params, self._report),
+                lambda: worker.system.member,
+            )
 
-        threads = thread_count(self.workers, members.size // 2)
-        run_each(work, range(threads), threads)
+        run_each(work, range(threads), threads, self._abandon)
         return True
 
-    def _groups(self) -> list[Array]:
-        """Return the members that can share a set-up. A fixed step's tables depend on the order."""
-        everyone = np.arange(self.variations.members)
+    def _groups(self) -> Iterator[Array]:
+        """Yield the members that can share a set-up. A fixed step's tables depend on the order."""
         if self.method == "radau":
-            return [everyone]
-        _, labels = np.unique(self.variations.alpha, axis=0, return_inverse=True)
-        order = np.argsort(labels.ravel(), kind="stable")
-        return np.split(order, np.flatnonzero(np.diff(labels.ravel()[order])) + 1)
+            yield np.arange(self.variations.members)
+            return
+        labels = row_labels(self.variations.alpha)
+        order, ends = np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()
+        for first, stop in pairwise(np.append(0, ends)):
+            yield order[first:stop]
 
     def solve(self) -> None:
-        try:
-            alone: list[int] = []
-            for group in self._groups():
-                if group.size < _FEWEST_IN_BATCH or not self._solve_batch(group):
-                    alone += group.tolist()
-                self._report(0)
-            if alone:
-                # A plain function holds the GIL, and may not be safe to call from two threads.
-                is_jitted = self._set_up_alone(alone[0])[1].system.codes.all()
-                threads = thread_count(self.workers, len(alone)) if is_jitted or self.workers else 1
-                run_each(self._solve_alone, sorted(alone), threads)
-                self._report(0)
-        finally:  # Ctrl-C may come while this thread waits for the others.
-            self.counters[ABANDONED] = 1
+        alone: list[int] = []
+        for group in self._groups():
+            if group.size < _FEWEST_IN_BATCH or not self._solve_batch(group):
+                alone += group.tolist()
+            self._report(0)
+        if alone:
+            alone.sort()
+            threads = self._thread_count(self._set_up_alone(alone[0])[1], len(alone))
+            run_each(self._solve_alone, alone, threads, self._abandon)
+            self._report(0)

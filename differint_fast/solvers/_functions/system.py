@@ -83,9 +83,18 @@ class System(Record):
     args_type: Any  # Numba's type for `args`, or None if no call by address takes them
     report: Callable[[float], object]
     call_fun: Callable[[int], None]  # at that many points
+    check: Callable[[], None] | None  # runs before each call through Python
+
+    def check_before_python_calls(self, check: Callable[[], None]) -> None:
+        """Let `check` end the solve by an exception. Ctrl-C reaches only the main thread."""
+        self.check = check
+        if not self.codes[FUN]:
+            self.call_fun = _python_caller(self.functions[FUN], self)
 
     def value_of(self, index: int) -> Any:
         """Return what a function gives at the first point."""
+        if self.check is not None:
+            self.check()
         user, t = self.functions[index], self.times.item(0)
         y, lagged = self.states[0].view(self.dtype), self.lagged[0].view(self.dtype)
         args = user.args
@@ -156,7 +165,7 @@ def _quietly() -> np.errstate:
 def _python_caller(user: UserFunction, system: System) -> Callable[[int], None]:
     """Return `call_fun`. This is the inner loop of a plain function's solve."""
     _, fun, call, args = user
-    time_of = system.times.item
+    time_of, check = system.times.item, system.check
     has_lags = call.leading == WITH_LAGGED
     states, lags, values = (
         list(a.view(system.dtype)) for a in (system.states, system.lagged, system.values)
@@ -165,6 +174,8 @@ def _python_caller(user: UserFunction, system: System) -> Callable[[int], None]:
 
     def call_fun(count: int) -> None:
         for i in range(count):
+            if check is not None:
+                check()
             try:
                 if has_lags:
                     returned = fun(time_of(i), states[i].copy(), lags[i].copy(), *args)
@@ -233,6 +244,7 @@ def system_of(functions: Sequence[UserFunction], size: int, batch: int, delays: 
         natives=natives,
         args_type=args_type,
         params=None,
+        check=None,
     )
     if any(codes):
         nbytes = (1 + delays) * size * system.states.itemsize  # for `y`, and then `lagged`

@@ -1,0 +1,46 @@
+"""Whether the members of an ensemble may run at the same time: they share `args` and memory."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..._runtime.calls.extra_arguments import each_type, has_memory, is_container, type_of_args
+from ..._runtime.calls.user_functions import is_compiled, writes_to_args
+from ..._runtime.data import allocation
+from .._functions.system import FUN, System
+from .._reporting.prepared import Prepared
+
+_GROWTH = 3  # of a solve beyond its expected size: its snapshot, more modes, or sparse factors
+_BYTES_FOR_EACH_DENSE_ENTRY = 80  # a Jacobian, and the complex factors for four pairs of stages
+
+
+def _may_be_written(system: System, first: int, matters: Callable[[Any], bool]) -> bool:
+    """Say whether a function may write to one of `args[first:]` whose type matters."""
+    args_type = type_of_args(system.functions[FUN].args)
+    places = tuple(i for i, kind in enumerate(each_type(args_type)) if i >= first and matters(kind))
+    return bool(places) and any(
+        not code or writes_to_args(user.function, user.call, args_type, places)
+        for user, code in zip(system.functions, system.codes.tolist(), strict=True)
+        if user.args
+    )
+
+
+def allows_threads(system: System, has_params: bool, is_requested: bool) -> bool:
+    """`is_requested` says whether the user passed `workers`, and so vouches for the functions."""
+    first = int(has_params)  # each member has its own row of `params`
+    if not is_requested:
+        # A plain function holds the GIL, and may not be safe to call from two threads.
+        return bool(system.codes.all()) and not _may_be_written(system, first, has_memory)
+    # A change to a container can free memory that compiled code on another thread is using.
+    has_compiled = any(is_compiled(user.function) for user in system.functions if user.args)
+    return not (has_compiled and _may_be_written(system, first, is_container))
+
+
+def solves_that_fit(solve: Prepared, other_bytes: int) -> int:
+    """Return how many such solves have room to grow beside the other bytes."""
+    spare = allocation.allowed_memory() - other_bytes
+    each = _GROWTH * solve.nbytes
+    # A large system's Jacobian may turn out to be dense, unless no dense one could fit.
+    size = solve.output.states.shape[1]
+    if solve.is_large and 8 * size * size < spare:
+        each += _BYTES_FOR_EACH_DENSE_ENTRY * size * size
+    return max(0, spare // each)
