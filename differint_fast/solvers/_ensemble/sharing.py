@@ -5,6 +5,7 @@ from typing import Any
 
 from ..._runtime.calls.extra_arguments import each_type, has_memory, is_container, type_of_args
 from ..._runtime.calls.user_functions import is_compiled, writes_to_args
+from ..._runtime.compiler.locking import is_importing
 from ..._runtime.data import allocation
 from .._functions.system import FUN, System
 from .._reporting.prepared import Prepared
@@ -30,6 +31,8 @@ def allows_threads(system: System, has_params: bool, is_requested: bool) -> bool
     if not is_requested:
         # A plain function holds the GIL, and may not be safe to call from two threads.
         return bool(system.codes.all()) and not _may_be_written(system, first, has_memory)
+    if is_importing() and not system.codes.all():
+        return False
     # A change to a container can free memory that compiled code on another thread is using.
     has_compiled = any(is_compiled(user.function) for user in system.functions if user.args)
     return not (has_compiled and _may_be_written(system, first, is_container))
