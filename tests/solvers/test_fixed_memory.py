@@ -21,7 +21,7 @@ def limit_memory(monkeypatch, nbytes):
 def test_the_two_histories_of_pece_count_together(monkeypatch):
     limit_memory(monkeypatch, 300_000_000)
     with pytest.raises(MemoryError, match="100000 equations"):
-        solve_fde(decay, (0, 1), np.ones(100_000), 0.5, dt=0.01, t_eval=[1])
+        solve_fde(decay, (0, 1), np.ones(100_000), 0.5, dt=0.005, t_eval=[1])
 
 
 @pytest.mark.parametrize(
@@ -34,7 +34,7 @@ def test_the_two_histories_of_pece_count_together(monkeypatch):
 )
 def test_the_check_is_near_to_the_peak(options, monkeypatch):
     def solve():
-        return solve_fde(decay, (0, 1), np.ones(8000), 0.5, dt=0.01, **options)
+        return solve_fde(decay, (0, 1), np.ones(8000), 0.5, dt=0.005, **options)
 
     solve()  # compiling takes memory too
     tracemalloc.start()
@@ -46,3 +46,9 @@ def test_the_check_is_near_to_the_peak(options, monkeypatch):
     limit_memory(monkeypatch, 0.9 * peak)
     with pytest.raises(MemoryError):
         solve()
+
+
+def test_a_short_solve_needs_only_the_memory_that_it_touches(monkeypatch):
+    limit_memory(monkeypatch, 100_000_000)
+    result = solve_fde(lambda t, y: np.ones(y.size), (0, 1), np.zeros(100_000), 0.5, dt=0.1)
+    assert np.allclose(result.y[:, -1], 2 / np.sqrt(np.pi))

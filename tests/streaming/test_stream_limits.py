@@ -1,31 +1,21 @@
 """Streams that are too large, damaged or misused."""
 
 import pickle
-import tracemalloc
 
 import numpy as np
 import pytest
+from memory import memory_limit, peak_of
 from support import noise
 
 from differint_fast import Stream, grunwald_letnikov
-from differint_fast._runtime.data import allocation
 
 LIMIT = 100_000_000
 
 
 @pytest.fixture
-def small_machine(monkeypatch):
-    monkeypatch.setattr(allocation, "allowed_memory", lambda: LIMIT)
-
-
-def peak_of(call):
-    """Return the most memory that a call allocates, which is more than it touches."""
-    tracemalloc.start()
-    try:
-        call()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+def small_machine():
+    with memory_limit(LIMIT):
+        yield
 
 
 @pytest.mark.usefixtures("small_machine")

@@ -35,7 +35,6 @@ _GROUP_WORK = 600
 _BLOCK_WORK = 5000
 _TICKETS_PER_THREAD = 16  # enough for a late helper to take a fair share
 _STEPS_AHEAD = 8  # a strip's rows in the user's arrays lie far apart, so they are prefetched
-_MANY_STEPS = 2 * BLOCK  # enough to touch all of a grid's memory
 _PAGE_PADDING = 72  # doubles; an odd number of cache lines spreads the pages over the cache's sets
 
 
@@ -82,7 +81,7 @@ def _ring_rows(steps: int) -> int:
     return min(RING, math.ceil(steps / GROUP) * GROUP)
 
 
-def grid_bytes(plans: Sequence[SoePlan], strips: int, steps: int = _MANY_STEPS) -> int:
+def grid_bytes(plans: Sequence[SoePlan], strips: int, steps: int) -> int:
     """Return the memory that a grid touches in this many steps."""
     rows = _ring_rows(steps) + GROUP + 2  # with the first samples and the upcoming outputs
     if steps >= BLOCK:
@@ -102,7 +101,7 @@ def new_grid(
     size: int,
     scale: Scale,
     counter: Floats,
-    steps: int = _MANY_STEPS,
+    steps: int,
 ) -> Grid:
     """Return an empty grid for up to `steps` samples. Each plan serves its strips, in order."""
     strips = sum(strips_of)

@@ -88,7 +88,7 @@ def _grid_history(
     plans = [soe_plan(rule(-order), steps + 1) for order in problem.orders]
     counts = np.bincount(problem.order_of, minlength=len(plans)).tolist()
     strips = [strips_for(count) for count in counts]
-    own_bytes = grid_bytes(plans, sum(strips))
+    own_bytes = grid_bytes(plans, sum(strips), steps + 1)
     require_memory(other_bytes + own_bytes, "a solve with the history of {} equations", size)
     lanes, staged = _NO_INTEGERS, _NO_FLOATS
     if len(plans) > 1:
@@ -96,7 +96,7 @@ def _grid_history(
         for order, count in enumerate(counts):
             lanes[problem.order_of == order] = WIDTH * sum(strips[:order]) + np.arange(count)
         staged = np.zeros(WIDTH * sum(strips))
-    grid = new_grid(plans, strips, staged.size or size, Scale(1.0, 1.0), np.zeros(1))
+    grid = new_grid(plans, strips, staged.size or size, Scale(1.0, 1.0), np.zeros(1), steps + 1)
     return History(
         values=values,
         sums=np.zeros(size),
