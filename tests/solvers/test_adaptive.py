@@ -10,7 +10,7 @@ from equations import CLOSED_FORMS, G, excess, times_between
 from numba.core import event
 from support import assert_close, assert_within
 
-from differint_fast import mittag_leffler, solve_fde
+from differint_fast import mittag_leffler, solve_ensemble, solve_fde
 
 WRAPS = pytest.mark.parametrize("wrap", [lambda f: f, numba.njit], ids=["plain", "jitted"])
 TIGHT = {"rtol": 1e-12, "atol": 1e-12}
@@ -381,3 +381,14 @@ def test_a_tiny_order_beside_order_one_at_a_tight_tolerance():
     assert result.y == pytest.approx(
         np.array([mittag_leffler(-(t**0.01), 0.01), np.exp(-t)]), 1e-10
     )
+
+
+@pytest.mark.parametrize(
+    ("whole", "rest", "expected"), [(1, None, np.exp(-1)), (2, [0], np.cos(1))]
+)
+def test_an_order_just_above_a_whole_number(whole, rest, expected):
+    alpha, options = np.nextafter(whole, 3), {"initial_derivatives": rest, "t_eval": [1]}
+    for solve in solve_fde, solve_ensemble:
+        assert solve(lambda t, y: -y, (0, 1), 1, alpha, **options).y.item() == pytest.approx(
+            expected
+        )

@@ -7,11 +7,13 @@ import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import length_hint
 from typing import Any
 
 import numpy as np
 
 from ..._inputs.arrays import as_clean, numeric_array, real_array
+from ..._inputs.orders import rounding_of
 from ..._inputs.scalars import real_number, shown
 from ..._runtime.compiler.signatures import Array, Floats
 from .values import checked_matrix, is_linear_operator, real_form
@@ -94,15 +96,21 @@ def _span(t_span: Any) -> tuple[float, float]:
     )
 
 
-def _orders(alpha: Any, equations: int) -> tuple[list[float], Array]:
-    if isinstance(alpha, float) and 0 < alpha <= HIGHEST_ORDER:
+def rounded_orders(alpha: Any, derivatives: Any) -> Floats:
+    """Return the orders, less any rounding that would call for one more initial derivative."""
+    orders, highest = real_array("alpha", alpha), 1.0 + length_hint(derivatives)
+    return np.where(orders <= highest + rounding_of(alpha), np.minimum(orders, highest), orders)
+
+
+def _orders(alpha: Any, derivatives: Any, equations: int) -> tuple[list[float], Array]:
+    if isinstance(alpha, float) and 0 < alpha <= 1:
         return [float(alpha)], np.zeros(equations, np.int64)
     if any(map(callable, alpha if isinstance(alpha, list | tuple) else [alpha])):
         raise TypeError(
             "alpha must be a number, or one for each equation, got a function; variable orders "
             "are not supported"
         )
-    given = real_array("alpha", alpha)
+    given = rounded_orders(alpha, derivatives)
     each = given.ravel().tolist()
     places = {order: place for place, order in enumerate(dict.fromkeys(each))}
     if (
@@ -181,7 +189,7 @@ def validated(
             f"y0 must be a number or a 1-d array of at least one, got shape {first.shape}; ravel a "
             "field, and reshape it inside fun"
         )
-    orders, order_of = _orders(alpha, first.size)
+    orders, order_of = _orders(alpha, derivatives, first.size)
     if is_adaptive and max(orders) > HIGHEST_ADAPTIVE_ORDER:
         raise ValueError(
             f"alpha must be at most {HIGHEST_ADAPTIVE_ORDER} for the adaptive method, got "

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._inputs.arrays import as_clean, numeric_array, real_array
+from ..._inputs.arrays import as_clean, numeric_array
 from ..._inputs.remedies import warn
 from ..._inputs.scalars import shown
 from ..._runtime.compiler.signatures import Array, Floats
 from ..._runtime.data.allocation import require_memory
-from .._arguments.problem import HIGHEST_ADAPTIVE_ORDER, HIGHEST_ORDER, Problem
+from .._arguments.problem import HIGHEST_ADAPTIVE_ORDER, HIGHEST_ORDER, Problem, rounded_orders
 
 _MEMBERS_AND_EQUATIONS = 2  # the dimensions of y0, alpha and params, at most
 _LARGEST_SIGNED = 2**63 - 1
@@ -138,7 +138,7 @@ def variations_of(
     params: Any, y0: Any, alpha: Any, derivatives: Any, is_adaptive: bool
 ) -> Variations:
     params = _params(params)
-    y0, alpha = as_clean(numeric_array("y0", y0)), real_array("alpha", alpha)
+    y0, alpha = as_clean(numeric_array("y0", y0)), rounded_orders(alpha, derivatives)
     shape = _common_shape(params, y0, alpha)
     numbers = (_COPIES_OF_STATES + _COPIES_OF_ORDERS) * shape[1]
     numbers += 0 if params is None else params[:1].size
