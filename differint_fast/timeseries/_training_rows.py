@@ -112,6 +112,8 @@ class TrainingRows(NamedTuple):
     ) -> "TrainingRows":
         rows = cls.of(head, None, None)
         if len(head) == _FORMAT_2_HEAD_ROWS:  # A shorter head is the whole series.
+            if not len(tail):  # A window of 1 kept no rows. A missing row changes no difference.
+                tail = np.full_like(head[:1], np.nan)
             rows = rows._replace(length=_UNCOUNTED, first_values=first_values, tail=tail, reach=0)
         if dates is None:
             return rows

@@ -308,6 +308,23 @@ def test_format_2_goes_on_working(index, length):
         assert_same(transformer.transform(X[690:]), Z[690:])
 
 
+@pytest.mark.parametrize("options", [{"d": 0}, {"d": 0.4, "window": 1}])
+@pytest.mark.parametrize("index", [None, DAYS])
+def test_format_2_with_an_empty_tail(options, index):
+    X = pd.DataFrame(WALK, index)
+    transformer = FractionalDifference(history="fit", **options).fit(X[:600])
+    transformer._training_rows = {
+        "head": WALK[:256],
+        "first_values": WALK[0],
+        "tail": WALK[:0],
+        "dates": None if index is None else (index[0], index[599], None),
+    }
+    for rows in X[600:], X[600:601], X[:50], X, WALK[600:]:
+        assert_same(transformer.transform(rows), rows)
+        assert_same(transformer.inverse_transform(rows), rows)
+    assert_same(transformer.partial_fit(X[600:610]).transform(X[610:]), X[610:])
+
+
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")  # from another scikit-learn
 def test_format_3():
     # Both have d=0.5 and window=3, and were fitted on the first 6 rows.
