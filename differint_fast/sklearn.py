@@ -204,7 +204,7 @@ class FractionalDifference(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         """Call `fit`, and return the `difference` of the training rows from their start."""
         self.fit(X, y, **fit_params)
         if not self.history or len(self._remembered().head) > 1:
-            return self.transform(X)
+            return self.transform(X)  # A subclass may override `transform`.
         data = self._read(X)  # `transform` could take rows that are all equal for new rows.
         return self._differences(data, data.values[:0])
 

@@ -4,13 +4,14 @@ Position 0 is the first training row, and the length of the series is the first 
 """
 
 from collections.abc import Callable
-from functools import cached_property
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from .._inputs.remedies import warn
 from .._runtime.compiler.signatures import Array
+from .._runtime.once import once
 from ._matching import KnownRows, distinct_values, varies
 from ._timeline import Labels, Place, Timeline
 from ._training_rows import HEAD_RUNS, LATEST_ROWS, TrainingRows
@@ -28,6 +29,11 @@ _USE_SPLIT = "For cross-validation, pass cv=TimeSeriesSplit(), whose test rows f
 
 # Turns training rows into what the input would hold for them: samples, or their differences.
 View = Callable[[Array], Array]
+
+
+class _Verdict(NamedTuple):
+    position: int  # where the input begins
+    doubt: str | None = None  # a warning for the user
 
 
 class _Comparison:
@@ -68,7 +74,7 @@ class _Comparison:
             for shift, repeated in self.tail.overlaps(stretch)
         )
 
-    def start_or_next(self) -> int | None:
+    def start_or_next(self) -> _Verdict | None:
         """Choose a position for input that begins like the series. Return None for other input."""
         values, rows = self.values, self.rows
         matches = self.head.leading_matches(values)
@@ -80,41 +86,41 @@ class _Comparison:
         runs = np.count_nonzero(rows.head_ends <= matches)
         is_long = runs >= (_RUNS_FOR_CONFIDENCE if agrees else HEAD_RUNS)
         if is_whole_series and len(rows.head) > 1:
-            return 0
+            return _Verdict(0)
         if is_long or evidence >= (_FEWEST_FOR_CONFIDENCE if agrees else _DISTINCTIVE):
             if not self._recurs(matches):
-                return 0
+                return _Verdict(0)
             is_start = not self.is_appending
         elif not agrees:
             return None
         elif np.isnan(values).all():  # The result is missing wherever the rows are.
-            return rows.length
+            return _Verdict(rows.length)
         elif evidence:
             is_start = evidence > 1 and not (self.is_appending and len(values) == 1)
         elif self.is_appending or len(values) == 1:  # A series at rest goes on resting.
             is_start = False
             if not varies(values).any():
-                return rows.length
+                return _Verdict(rows.length)
         else:
             is_start = is_whole_series or bool(varies(values).any())
-        warn(
+        return _Verdict(
+            0 if is_start else rows.length,
             "X begins like the first training rows, but that may be a coincidence. X is taken as "
-            f"{'the start of the series' if is_start else 'new rows'}. {_USE_DATES}"
+            f"{'the start of the series' if is_start else 'new rows'}. {_USE_DATES}",
         )
-        return 0 if is_start else rows.length
 
     def _is_unlikely(self, repeated: Array) -> bool:
         """Say whether new rows would seldom repeat these known rows."""
         return self._never_repeats or distinct_values(repeated) >= _DISTINCTIVE
 
-    @cached_property
+    @once
     def _never_repeats(self) -> bool:
         """Say whether some column has another value in each of many latest rows."""
         latest = np.sort(self.tail.rows[-LATEST_ROWS:], axis=0)
         all_differ = (latest[1:] > latest[:-1]).all(axis=0)
         return len(latest) >= _ROWS_TO_RULE_OUT_REPEATS and bool(all_differ.any())
 
-    def repeat_or_next(self) -> int | None:
+    def repeat_or_next(self) -> _Verdict | None:
         """Choose a position for input that repeats the latest rows. Return None for other input."""
         overlaps = self.tail.overlaps(self.values)
         found = list(islice((pair for pair in overlaps if self._is_unlikely(pair[1])), 2))
@@ -125,31 +131,34 @@ class _Comparison:
         is_clear = (
             len(found) == 1 and distinct_values(repeated[:, varies(repeated)]) >= _DISTINCTIVE
         )
+        repeat = "X holds a repeat of the latest training rows"
         if is_clear and self.rows.has_history_for(position):
-            warn(f"X holds a repeat of the latest training rows, and is placed there. {_USE_DATES}")
-            return position
-        warn(
-            "X holds a repeat of the latest training rows, but is taken as new rows. Pass only the "
-            f"rows that follow the training rows, or the series from its start. {_USE_DATES}"
+            return _Verdict(position, f"{repeat}, and is placed there. {_USE_DATES}")
+        return _Verdict(
+            self.rows.length,
+            f"{repeat}, but is taken as new rows. Pass only the rows that follow the training "
+            f"rows, or the series from its start. {_USE_DATES}",
         )
-        return self.rows.length
 
 
-def _labelled_position(
+def _by_labels(
     place: Place, labels: Labels, timeline: Timeline, rows: TrainingRows
-) -> int | None:
+) -> _Verdict | None:
     """Return the position that the labels give, unless its history is no longer known."""
     if place is Place.AFTER_A_GAP:
-        warn(
+        return _Verdict(
+            rows.length,
             f"There is a gap: the training rows end at {timeline.last}, too long before X begins "
-            f"at {labels.times[0]}. If there are rows in the gap, give them to partial_fit first."
+            f"at {labels.times[0]}. If there are rows in the gap, give them to partial_fit first.",
         )
-    if place in (Place.NEXT, Place.AFTER_A_GAP):
-        return rows.length
+    if place is Place.NEXT:
+        return _Verdict(rows.length)
     if place is not Place.INSIDE:
-        return 0 if place is Place.AT_START else -1
+        return _Verdict(0 if place is Place.AT_START else -1)
     since = timeline.rows_since(labels)
-    return rows.length - since if since and rows.has_history_for(rows.length - since) else None
+    if since and rows.has_history_for(rows.length - since):
+        return _Verdict(rows.length - since)
+    return None
 
 
 def _overlap(labels: Labels, timeline: Timeline) -> str:
@@ -159,6 +168,33 @@ def _overlap(labels: Labels, timeline: Timeline) -> str:
     )
 
 
+def _verdict_on(
+    values: Array, labels: Labels | None, rows: TrainingRows, view: View, is_appending: bool
+) -> _Verdict:
+    """Dates decide alone. Row numbers that point into the training rows need equal values."""
+    timeline, labelled, fallback = rows.timeline, None, _Verdict(rows.length)
+    if timeline and labels and (place := timeline.place_of(labels)) is not Place.UNKNOWN:
+        labelled = _by_labels(place, labels, timeline, rows)
+        if labelled and (labels.are_dates or labelled.position == rows.length):
+            return labelled
+        if labels.are_dates:
+            raise ValueError(
+                f"{_overlap(labels, timeline)}; begin X after those rows, at the first of them, or "
+                f"at one of the last {min(rows.reach, len(timeline.latest))}. {_USE_SPLIT}"
+            )
+        if place is Place.INSIDE:
+            fallback = _Verdict(
+                rows.length,
+                f"{_overlap(labels, timeline)}, but X does not repeat the latest of those rows, "
+                "and is taken as new rows. If the rows are new, call "
+                f"reset_index(drop=True) on X. {_USE_SPLIT}",
+            )
+    comparison = _Comparison(values, rows, view, is_appending)
+    if labelled and comparison.agrees_at(labelled.position):
+        return labelled
+    return comparison.start_or_next() or comparison.repeat_or_next() or fallback
+
+
 def position_of(
     values: Array,
     labels: Labels | None,
@@ -166,34 +202,11 @@ def position_of(
     view: View = np.asarray,
     is_appending: bool = False,
 ) -> int:
-    """Return where the input begins, and warn if that is in doubt.
-
-    Dates decide alone. Row numbers that point into the training rows need the values to agree.
-    """
-    timeline, position, overlap = rows.timeline, None, None
-    if timeline and labels and (place := timeline.place_of(labels)) is not Place.UNKNOWN:
-        position = _labelled_position(place, labels, timeline, rows)
-        if position is not None and (labels.are_dates or position == rows.length):
-            return position
-        if labels.are_dates:
-            raise ValueError(
-                f"{_overlap(labels, timeline)}; begin X after those rows, at the first of them, or "
-                f"at one of the last {min(rows.reach, len(timeline.latest))}. {_USE_SPLIT}"
-            )
-        if place is Place.INSIDE:
-            overlap = _overlap(labels, timeline)
-    comparison = _Comparison(values, rows, view, is_appending)
-    if position is not None and comparison.agrees_at(position):
-        return position
-    for choose in comparison.start_or_next, comparison.repeat_or_next:
-        if (position := choose()) is not None:
-            return position
-    if overlap:
-        warn(
-            f"{overlap}, but X does not repeat the latest of those rows, and is taken as new rows. "
-            f"If the rows are new, call reset_index(drop=True) on X. {_USE_SPLIT}"
-        )
-    return rows.length
+    """Return where the input begins, and warn if that is in doubt."""
+    position, doubt = _verdict_on(values, labels, rows, view, is_appending)
+    if doubt:
+        warn(doubt)
+    return position
 
 
 def unseen_part(

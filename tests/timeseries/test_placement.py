@@ -260,6 +260,15 @@ def test_fit_transform_starts_at_the_start_whatever_the_values():
         assert_same(fitted(X).fit_transform(X), true_differences(X))
 
 
+def test_fit_transform_calls_the_transform_of_a_subclass():
+    class Negated(FractionalDifference):
+        def transform(self, X):
+            return -super().transform(X)
+
+    transformer = Negated(0.4, window=20, warm_up="partial", history="fit")
+    assert_same(transformer.fit_transform(WALK), -true_differences(WALK))
+
+
 def test_plain_cross_validation_names_its_cure():
     model = make_pipeline(fitted(WALK), Ridge(1e-9))
     target = true_differences(WALK).sum(axis=1)
