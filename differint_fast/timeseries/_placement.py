@@ -20,6 +20,8 @@ from ._training_rows import HEAD_RUNS, LATEST_ROWS, TrainingRows
 _DISTINCTIVE = 5
 _FEWEST_FOR_CONFIDENCE = 3  # distinct values, in an input that matches from its first to last row
 _RUNS_FOR_CONFIDENCE = 20  # of equal rows in such an input; coin tosses match once in a million
+# Columns can move together, so replacing the history needs several runs, however wide the rows.
+_RUNS_TO_REPLACE = 3
 _ROWS_TO_RULE_OUT_REPEATS = 30  # If so many rows all differ, a repeat by chance is rare.
 _USE_DATES = (
     "To remove the doubt, pass frames with a date index, and in a pipeline call "
@@ -85,18 +87,22 @@ class _Comparison:
         is_whole_series = agrees and len(values) == rows.length > 1 and not self.is_appending
         runs = np.count_nonzero(rows.head_ends <= matches)
         is_long = runs >= (_RUNS_FOR_CONFIDENCE if agrees else HEAD_RUNS)
+        would_shorten = self.is_appending and len(values) < rows.length
         if is_whole_series and len(rows.head) > 1:
             return _Verdict(0)
         if is_long or evidence >= (_FEWEST_FOR_CONFIDENCE if agrees else _DISTINCTIVE):
-            if not self._recurs(matches):
+            if self._recurs(matches):
+                is_start = not self.is_appending
+            elif self.is_appending and runs < min(_RUNS_TO_REPLACE, len(rows.head)):
+                is_start = not would_shorten
+            else:
                 return _Verdict(0)
-            is_start = not self.is_appending
         elif not agrees:
             return None
         elif np.isnan(values).all():  # The result is missing wherever the rows are.
             return _Verdict(rows.length)
         elif evidence:
-            is_start = evidence > 1 and not (self.is_appending and len(values) == 1)
+            is_start = evidence > 1 and not would_shorten
         elif self.is_appending or len(values) == 1:  # A series at rest goes on resting.
             is_start = False
             if not varies(values).any():

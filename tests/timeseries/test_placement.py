@@ -199,6 +199,30 @@ def test_repeats_of_the_first_row_are_appended(kind, width, batch):
     assert batch > 1 or result[0, 0] == 2.8671875
 
 
+@pytest.mark.parametrize("kind", [np.array, pd.DataFrame])
+@pytest.mark.parametrize("width", [1, 3, 6])
+@pytest.mark.parametrize("repeat", [(5,), (5, 6)])
+def test_a_return_to_the_first_rows_keeps_the_history(kind, width, repeat):
+    X = column(5, 6, 7, *repeat, 9) * np.arange(1, width + 1)
+    transformer = fitted(kind(X[:1])).partial_fit(kind(X[1:2])).partial_fit(kind(X[2:3]))
+    with pytest.warns(RuntimeWarning, match="coincidence.*new rows"):
+        transformer.partial_fit(kind(X[3:-1]))
+    assert_same(transformer.transform(kind(X[-1:])), true_differences(X)[-1:])
+
+
+def test_one_wide_row_is_too_little_to_replace_the_history_silently():
+    X = column(5, 6, 7, 5, 8, 9) * np.arange(1, 7)
+    with pytest.warns(RuntimeWarning, match="coincidence.*new rows"):
+        transformer = fitted(X[:3]).partial_fit(X[3:5])
+    assert_same(transformer.transform(X[5:]), true_differences(X)[5:])
+
+
+@pytest.mark.parametrize(("first", "then"), [(2, 100), (600, 3), (600, 700)])
+def test_the_series_from_its_start_replaces_the_history(first, then):
+    transformer = fitted(WALK[:first]).partial_fit(WALK[:then])
+    assert_same(transformer.transform(WALK[then:]), true_differences(WALK)[then:])
+
+
 @pytest.mark.parametrize("rest", [[0.0], [1.0, 2, 3, 4, 5, 6], [np.nan, 0]])
 @pytest.mark.parametrize("length", [10, 256, 300])
 def test_a_series_that_began_at_rest(rest, length):
