@@ -1,6 +1,7 @@
 """The position of a transformer's input in the training series: by labels, and then by values.
 
 Position 0 is the first training row, and the length of the series is the first new row.
+Input at a negative position begins before the training rows.
 """
 
 from collections.abc import Callable
@@ -50,10 +51,11 @@ class _Comparison:
         self.tail_position = rows.length - len(rows.tail)
 
     def agrees_at(self, position: int) -> bool:
-        """Say whether the input equals the known rows from a position on."""
-        known, shift = (self.tail, position - self.tail_position) if position else (self.head, 0)
-        overlap = min(len(self.values), len(known.rows) - shift)
-        return known.leading_matches(self.values, shift) == overlap
+        """Say whether the input, placed at a position, meets known rows and equals them."""
+        values, known, shift = self.values[max(0, -position) :], self.head, 0
+        if position > 0:
+            known, shift = self.tail, position - self.tail_position
+        return known.leading_matches(values, shift) == min(len(values), len(known.rows) - shift) > 0
 
     def _evidence(self, matches: int) -> int:
         """Count the distinct values in the first rows, apart from those at which a column rests."""
@@ -159,8 +161,10 @@ def _by_labels(
         )
     if place is Place.NEXT:
         return _Verdict(rows.length)
-    if place is not Place.INSIDE:
-        return _Verdict(0 if place is Place.AT_START else -1)
+    if place is Place.AT_START:
+        return _Verdict(0)
+    if place is Place.EARLIER:  # Only row numbers need the exact position, to compare the values.
+        return _Verdict(-1 if labels.are_dates else -int((labels.times < timeline.first).sum()))
     since = timeline.rows_since(labels)
     if since and rows.has_history_for(rows.length - since):
         return _Verdict(rows.length - since)
@@ -169,15 +173,36 @@ def _by_labels(
 
 def _overlap(labels: Labels, timeline: Timeline) -> str:
     return (
-        f"X begins at {labels.times[0]}, and so overlaps the rows of fit and partial_fit, which "
+        f"X begins at {labels.times[0]}, and overlaps the rows of fit and partial_fit, which "
         f"run from {timeline.first} to {timeline.last}"
+    )
+
+
+def _by_unconfirmed_numbers(
+    labels: Labels, timeline: Timeline, rows: TrainingRows, is_appending: bool
+) -> _Verdict:
+    """Place row numbers that do not follow the training rows, where the values give no hint."""
+    cure = "If the rows follow the training rows, call reset_index(drop=True) on X."
+    if labels.times[-1] >= timeline.first:
+        return _Verdict(
+            rows.length,
+            f"{_overlap(labels, timeline)}, but X does not repeat the first or the latest of those "
+            f"rows, and is taken as new rows. {cure} {_USE_SPLIT}",
+        )
+    earlier = f"X ends at {labels.times[-1]}, before the training rows begin at {timeline.first}"
+    if is_appending:  # A doubt is no reason to erase the history.
+        return _Verdict(
+            rows.length, f"{earlier}, but is taken as new rows. {cure} Otherwise, call fit."
+        )
+    return _Verdict(
+        -len(labels.times), f"{earlier}, and is taken as a series from its start. {cure}"
     )
 
 
 def _verdict_on(
     values: Array, labels: Labels | None, rows: TrainingRows, view: View, is_appending: bool
 ) -> _Verdict:
-    """Dates decide alone. Row numbers that point into the training rows need equal values."""
+    """Dates decide alone. Row numbers that do not follow the training rows need equal values."""
     timeline, labelled, fallback = rows.timeline, None, _Verdict(rows.length)
     if timeline and labels and (place := timeline.place_of(labels)) is not Place.UNKNOWN:
         labelled = _by_labels(place, labels, timeline, rows)
@@ -188,13 +213,7 @@ def _verdict_on(
                 f"{_overlap(labels, timeline)}; begin X after those rows, at the first of them, or "
                 f"at one of the last {min(rows.reach, len(timeline.latest))}. {_USE_SPLIT}"
             )
-        if place is Place.INSIDE:
-            fallback = _Verdict(
-                rows.length,
-                f"{_overlap(labels, timeline)}, but X does not repeat the latest of those rows, "
-                "and is taken as new rows. If the rows are new, call "
-                f"reset_index(drop=True) on X. {_USE_SPLIT}",
-            )
+        fallback = _by_unconfirmed_numbers(labels, timeline, rows, is_appending)
     comparison = _Comparison(values, rows, view, is_appending)
     if labelled and comparison.agrees_at(labelled.position):
         return labelled

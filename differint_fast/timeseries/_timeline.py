@@ -21,7 +21,7 @@ _LONG_GAP = 3
 class Place(Enum):
     """Where later rows begin, among the labels of earlier rows."""
 
-    UNKNOWN = auto()  # The labels cannot be compared, or a numbering starts again.
+    UNKNOWN = auto()  # The labels cannot be compared, or are a default index.
     EARLIER = auto()
     AT_START = auto()
     INSIDE = auto()
@@ -38,6 +38,11 @@ class Labels(NamedTuple):
     times: Any  # a pandas index
     are_dates: bool
 
+    @property
+    def are_default(self) -> bool:
+        """Say whether the labels are 0, 1, 2 and so on, which any new table gets."""
+        return not self.are_dates and self.times[0] == 0 and self.times[-1] == len(self.times) - 1
+
 
 def labels_of(data: NamedColumns) -> Labels | None:
     if not len(data.values):
@@ -52,7 +57,7 @@ def are_same_rows(labels: Labels | None, others: Labels | None) -> bool:
     """Say whether two sets of labels can name the same rows, as far as the shorter set goes."""
     if labels is None or others is None or labels.are_dates != others.are_dates:
         return True
-    if not labels.are_dates and 0 in (labels.times[0], others.times[0]):
+    if labels.are_default or others.are_default:
         return True
     rows = min(len(labels.times), len(others.times))
     if labels.times[:rows].equals(others.times[:rows]):
@@ -97,14 +102,12 @@ class Timeline(NamedTuple):
         return longer
 
     def place_of(self, labels: Labels | None) -> Place:
-        if labels is None or labels.are_dates != self.are_dates:
+        if labels is None or labels.are_dates != self.are_dates or labels.are_default:
             return Place.UNKNOWN
         times = comparable_dates(self.first, self.last, labels.times[0])
         if times is None:
             return Place.UNKNOWN
         first, last, start = times
-        if not self.are_dates and (start == 0 or start < first):
-            return Place.UNKNOWN
         if start <= first:
             return Place.AT_START if start == first else Place.EARLIER
         if start <= last:

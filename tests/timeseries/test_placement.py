@@ -152,6 +152,43 @@ def test_row_numbers_that_overlap_with_other_values(start):
     assert_same(difference(test, 0.4, window=20, history=train.to_numpy()), expected)
 
 
+@pytest.mark.parametrize("index", [np.arange(900) + 1, np.arange(900) * 10, np.arange(900) - 450])
+def test_row_numbers_before_the_training_rows(index):
+    X, Z = pd.DataFrame(WALK, index), pd.DataFrame(true_differences(WALK), index)
+    transformer = fitted(X.iloc[100:600])
+    with pytest.warns(RuntimeWarning, match="before the training rows.*from its start"):
+        assert_same(transformer.transform(X.iloc[:100]), Z.iloc[:100])
+    with pytest.warns(RuntimeWarning, match="before the training rows.*from its start"):
+        assert_same(transformer.inverse_transform(Z.iloc[:100]), X.iloc[:100])
+    with pytest.warns(RuntimeWarning, match="history must end before"):
+        difference(X.iloc[:100], 0.4, window=20, history=X.iloc[100:600])
+    for stop in 101, 300, 900:  # These reach the training rows, whose values confirm the numbers.
+        assert_same(transformer.transform(X.iloc[:stop]), Z.iloc[:stop])
+    assert_same(transformer.partial_fit(X.iloc[:700]).transform(X.iloc[700:]), Z.iloc[700:])
+
+
+@pytest.mark.parametrize("start", [1, 950, 1000])
+def test_new_rows_with_low_numbers_are_warned_of(start):
+    train = pd.DataFrame(WALK[:600], np.arange(600) + 1000)
+    test, Z = pd.DataFrame(WALK[600:700], np.arange(100) + start), true_differences(WALK)
+    assert_same(fitted(train).transform(test.reset_index(drop=True)), Z[600:700])
+    with pytest.warns(RuntimeWarning, match=r"taken as new rows.*reset_index\(drop=True\)"):
+        transformer = fitted(train).partial_fit(test)
+    assert_same(transformer.transform(WALK[700:]), Z[700:])
+
+
+@pytest.mark.parametrize(
+    ("X", "warns"),
+    [(WALK[:29], False), (WALK[:30], True), (WALK.round(), False), (noise(9, 5), True)],
+)
+def test_the_last_training_row_without_labels_is_a_new_row(X, warns):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = fitted(X).transform(X[-1:])
+    assert len(caught) == warns
+    assert_same(result, true_differences(np.vstack((X, X[-1:])))[-1:])
+
+
 def test_a_revised_row_is_transformed_and_does_not_change_the_history():
     X = pd.DataFrame(WALK, DAYS, copy=True)
     transformer = fitted(X[:600])
