@@ -1,5 +1,6 @@
 """The data, the orders and the history of a call, matched column by column."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,6 +66,42 @@ def _is_shared(past: NamedColumns, data: NamedColumns) -> bool:
     return all(size in (1, wanted) for size, wanted in sizes)
 
 
+def _is_labelled_row(past: NamedColumns, data: NamedColumns) -> bool:
+    """Say whether the labels show that samples run across the data's columns, and not in time."""
+    given = past.given
+    if is_from("xarray", given, "DataArray") and is_from("xarray", data.given, "DataArray"):
+        return set(given.dims) <= set(data.given.dims) - {data.given.dims[data.axis]}
+    if not is_from("pandas", given, "Series") or len(data.labels) < 2:
+        return False
+    if given.index.inferred_type == "string":
+        return not set(data.labels).isdisjoint(given.index)
+    labels = labels_of(past)
+    is_default = labels is not None and labels.are_default
+    if is_default or len(given) != len(data.labels):
+        return False
+    return set(given.index) == set(data.labels)
+
+
+def _warn_if_shaped_like_a_row(past: NamedColumns, data: NamedColumns) -> None:
+    """Warn of samples that are shared as a series, and could as well be one row."""
+    name, axis, lacking = past.name, data.axis, len(data.shape) - len(past.shape)
+
+    def with_time(length: int, others: tuple[int, ...], at: int) -> tuple[int, ...]:
+        return (*others[:at], length, *others[at:])
+
+    shape = with_time(past.shape[0], past.shape[1:], past.axis)
+    labels = labels_of(past)
+    is_in_time = labels is not None and not labels.are_default
+    if lacking and not is_in_time and shape == data.shape[lacking:] and math.prod(shape) > 1:
+        as_series = with_time(past.shape[0], (1,) * lacking + past.shape[1:], axis)
+        as_row = with_time(1, (1,) * (lacking - 1) + shape, axis)
+        warn(
+            f"{name} has the shape of one row of {data.name}, but is taken as a series that the "
+            f"columns share. For a series, pass np.reshape({name}, {as_series}). For one row, pass "
+            f"np.reshape({name}, {as_row})."
+        )
+
+
 def _beside(name: str, given: Any, data: NamedColumns) -> NamedColumns:
     """Read samples that go with the data. They get the data's columns, or one column for all."""
     if is_from("xarray", given, "DataArray") and is_from("xarray", data.given, "DataArray"):
@@ -75,12 +112,18 @@ def _beside(name: str, given: Any, data: NamedColumns) -> NamedColumns:
         raise TypeError(f"{name} must be real if {data.name} is; make {data.name} complex too")
     if past.shape[1:] == data.shape[1:]:
         return past._replace(values=_in_column_order(past, data))
+    if _is_labelled_row(past, data):
+        raise ValueError(
+            f"{name} must have a time axis, but is labelled like one row of {data.name}; select "
+            "that row with a list, as in frame.iloc[[-1]] or array.isel(time=[-1])"
+        )
     if not _is_shared(past, data):
         raise ValueError(
             f"{name} must have the columns of {data.name}, which has the shape {data.shape} with "
             f"time first, got shape {past.shape}. One series can serve all columns, unless that "
             "series has the name of one of them"
         )
+    _warn_if_shaped_like_a_row(past, data)
     if past.values.shape[1] == 1:
         return past
     sources = np.arange(past.values.shape[1]).reshape(past.shape[1:])

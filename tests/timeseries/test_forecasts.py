@@ -7,6 +7,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import xarray as xr
+from advice import follow, warning_of
 from scipy.special import binom
 from support import assert_close, noise
 
@@ -151,3 +152,44 @@ def test_simulated_paths_give_the_true_interval():
     deviation = np.sqrt((weights(-0.4, 30) ** 2).sum())  # of fractionally integrated unit noise
     bounds = np.quantile(paths[-1], [0.025, 0.975])
     np.testing.assert_allclose(bounds, [-1.96 * deviation, 1.96 * deviation], rtol=0.03)
+
+
+@pytest.mark.parametrize("columns", [list("abc"), [30, 10, 20], [1, 2, 3], [0.1, 0.5, 0.9]])
+def test_a_labelled_row_is_not_a_series(columns):
+    y = PRICES.set_axis(columns, axis=1)
+    for row in y.iloc[56], y.iloc[56].iloc[::-1]:
+        for name in "history", "observed":
+            with pytest.raises(ValueError, match=rf"{name} must have a time axis.*iloc\[\[-1"):
+                undifference(y[57:], 1, **{name: row})
+    assert_close(undifference(y.diff()[57:], 1, history=y[:57].iloc[[-1]]), y[57:])
+
+
+def test_a_row_of_a_wider_table_or_of_a_data_array_is_not_a_series():
+    with pytest.raises(ValueError, match="must have a time axis"):
+        difference(PRICES[57:][["a", "b"]], 1, history=PRICES.iloc[56])
+    y = xr.DataArray(PRICES, dims=("time", "asset"))
+    with pytest.raises(ValueError, match=r"must have a time axis.*isel\(time=\[-1"):
+        difference(y[57:], 1, history=y[56])
+    assert_close(difference(y[57:], 1, history=y[:57].isel(time=[-1])), PRICES.diff()[57:])
+
+
+@pytest.mark.parametrize(
+    ("shape", "given", "axis"),
+    [((5, 3), (3,), 0), ((3, 5), (3,), 1), ((5, 2, 3), (3,), 0), ((5, 2, 3), (2, 3), 0)],
+)
+def test_a_history_with_the_shape_of_a_row_warns(shape, given, axis):
+    z, history = noise(*shape), noise(*given, seed=1)
+    advice = warning_of(undifference, z, 1, history=history, axis=axis)
+    for meaning, last in ("a series", history[-1]), ("one row", history):
+        clear = follow(advice, rf"For {meaning}, pass (.*?\)\))", history=history)
+        result = undifference(z, 1, history=clear, axis=axis)
+        assert_close(np.moveaxis(result, axis, 0), last + np.moveaxis(z, axis, 0).cumsum(0))
+
+
+def test_only_dates_or_row_numbers_show_that_a_row_of_values_is_a_series():
+    z = pd.DataFrame(noise(3, 3))
+    for row in z.iloc[0], tuple(z.iloc[0]):
+        assert "shape of one row" in warning_of(undifference, z, 1, history=row)
+        options = {"history": Y, "observed": row}
+        assert "observed has the shape of one row" in warning_of(undifference, z, 1, **options)
+    assert_close(undifference(z, 1, history=Y[:3]), Y.iloc[2] + z.cumsum())
