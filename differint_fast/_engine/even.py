@@ -9,6 +9,7 @@ from .._kernels.convolution import EndsClean
 from .._runtime.compiler.signatures import Array
 from .._schemes.caputo import Caputo
 from .._schemes.riemann_liouville import RiemannLiouville
+from .dispatch import has_modes
 from .operations import Operation, Uniform
 from .rows import clean_groups
 from .uneven import Uneven, uneven_remedy
@@ -65,8 +66,9 @@ def on_positions(
     positions: Positions, scheme: Caputo | RiemannLiouville, method: str, workers: int | None
 ) -> Operation:
     """Return the operation of a scheme on positions of either kind."""
-    # Here a uniform grid may use the FFT, which swamps the tiny first outputs of a high integral.
-    is_better_uneven = scheme.alpha <= -2 and scheme.degree == 1 and method != "fft"
+    # Without modes, a uniform grid may use the FFT, which swamps an integral's tiny first outputs.
+    is_high_integral = scheme.alpha < 0 and not has_modes(scheme.alpha)
+    is_better_uneven = is_high_integral and scheme.degree == 1 and method != "fft"
     if positions.even_step is None or is_better_uneven:
         return Uneven.on(positions, scheme, method, workers)
     return Even(scheme, positions.even_step, None, method, workers, positions.points.size)

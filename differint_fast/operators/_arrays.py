@@ -179,9 +179,8 @@ def improved_grunwald_letnikov(
     return run(build, alpha, y, axis, out, is_right(side), nan_policy, precision)
 
 
-def _positions(x: ArrayLike, options: Settings, is_reversed: bool) -> Positions:
+def _positions(x: ArrayLike, dx: float, is_reversed: bool) -> Positions:
     """Return the positions in the direction in which the operator runs."""
-    dx = options[0]
     if dx != 1:
         raise ValueError(f"give either x or dx, got both, with dx={dx}; leave dx out")
     positions = positions_of(x)
@@ -251,7 +250,7 @@ def riemann_liouville(
     options = settings(dx, None, method, workers)
     is_reversed = is_right(side)
     degree = None if degree is None else integer("degree", degree)
-    positions = None if x is None else _positions(x, options, is_reversed)
+    positions = None if x is None else _positions(x, options.dx, is_reversed)
     orders = []
 
     def build(order: float) -> Operation:
@@ -322,7 +321,7 @@ def caputo(
     options = settings(dx, None, method, workers)
     is_reversed = is_right(side)
     degree = None if degree is None else integer("degree", degree)
-    positions = None if x is None else _positions(x, options, is_reversed)
+    positions = None if x is None else _positions(x, options.dx, is_reversed)
     scheme = Caputo if initial_slope is None else FlatStartCaputo
 
     def build(order: float) -> Operation:

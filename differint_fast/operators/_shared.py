@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -30,7 +30,6 @@ Method = Literal["auto", "direct", "fft", "soe"]
 NanPolicy = Literal["propagate", "omit", "raise"]
 Precision = Literal["double", "single"]
 Side = Literal["left", "right"]
-Settings = tuple[float, int | None, str, int | None]  # dx, window, method and workers
 PROPAGATE: Any = DefaultText("propagate")
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -76,8 +75,15 @@ def documented(function: _Function) -> _Function:
     return function
 
 
+class Settings(NamedTuple):
+    dx: float
+    window: int | None
+    method: str
+    workers: int | None
+
+
 def settings(dx: Any, window: Any, method: Any, workers: Any) -> Settings:
-    return (
+    return Settings(
         positive_number("dx", dx),
         optional_count("window", window),
         one_of("method", method, METHODS),
