@@ -1,5 +1,6 @@
 """Positions `x` that are evenly spaced, and so make a uniform grid."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,7 +47,7 @@ class Even(Uniform):
         if self.scheme.degree > 1:  # The gaps are at the ends, so the grid stays uniform.
             super().run_with_gaps(source, target, axis, shared)
             return
-        positions = Positions(self.dx * np.arange(self.size, dtype=np.float64), self.dx, self.dx)
+        positions = Positions(self.dx * np.arange(self.size, dtype=np.float64), self.dx, None)
         method = "direct" if self.method == "direct" else "auto"
         uneven = Uneven.on(positions, self.scheme, method, self.workers)
         uneven.run_with_gaps(source, target, axis, shared)
@@ -66,9 +67,12 @@ def on_positions(
     positions: Positions, scheme: Caputo | RiemannLiouville, method: str, workers: int | None
 ) -> Operation:
     """Return the operation of a scheme on positions of either kind."""
+    if positions.even is None:
+        return Uneven.on(positions, scheme, method, workers)
     # Without modes, a uniform grid may use the FFT, which swamps an integral's tiny first outputs.
     is_high_integral = scheme.alpha < 0 and not has_modes(scheme.alpha)
     is_better_uneven = is_high_integral and scheme.degree == 1 and method != "fft"
-    if positions.even_step is None or is_better_uneven:
-        return Uneven.on(positions, scheme, method, workers)
-    return Even(scheme, positions.even_step, None, method, workers, positions.points.size)
+    if is_better_uneven or positions.even.is_coarse:
+        with suppress(ValueError):  # Some degrees and methods need the uniform grid.
+            return Uneven.on(positions, scheme, method, workers)
+    return Even(scheme, positions.even.step, None, method, workers, positions.points.size)

@@ -19,12 +19,19 @@ _STORED_ERROR = 2  # of start + i * step, in the precision of the positions
 _COMPARED_ERROR = 4  # of our own start + i * step, in double precision
 # Positions that are further off than this share of a step are uneven, however coarse their type.
 _MOST_SHIFT = 0.1
+# A larger share of a step may be a true unevenness that shows in a result, as in timestamps.
+_HARMLESS_SHIFT = 1e-6
+
+
+class EvenSpacing(NamedTuple):
+    step: float
+    is_coarse: bool = False  # the rounding of the points is large enough to hide a true unevenness
 
 
 class Positions(NamedTuple):
     points: Floats  # finite, and strictly increasing
     least_step: float
-    even_step: float | None  # if the points are evenly spaced, to within their rounding
+    even: EvenSpacing | None  # if the points are evenly spaced, to within their rounding
 
     def reversed(self) -> "Positions":
         return self._replace(points=-self.points[::-1])
@@ -64,25 +71,31 @@ def _least_step(x: Floats) -> float:
         )
 
 
-def _even_step(x: Floats, least_step: float, dtype: np.dtype[Any]) -> float | None:
-    """Return the step, if rounding in `dtype` explains all that is uneven in the positions."""
+def _even_spacing(x: Floats, least_step: float, dtype: np.dtype[Any]) -> EvenSpacing | None:
+    """Return the spacing, if rounding in `dtype` explains all that is uneven in the positions."""
     if x.size < 2:
         return None
     first, last = x.item(0), x.item(-1)
     step = (last - first) / (x.size - 1)
-    eps = float(np.finfo(dtype).eps) if dtype.kind == "f" else _DOUBLE_EPS
-    rounding = (_STORED_ERROR * eps + _COMPARED_ERROR * _DOUBLE_EPS) * max(-first, last)
+
+    def rounding_in(eps: float) -> float:
+        return (_STORED_ERROR * eps + _COMPARED_ERROR * _DOUBLE_EPS) * max(-first, last)
+
+    rounding = rounding_in(float(np.finfo(dtype).eps) if dtype.kind == "f" else _DOUBLE_EPS)
     if step - least_step > 2 * rounding:
         return None
     drift = x.size * _DOUBLE_EPS / 2 * (last - first)  # of a running sum, such as t += dt
     allowed_shift = min(rounding + drift, _MOST_SHIFT * step)
+    largest_shift = 0.0
     for start in range(0, x.size - 1, _PART):
         part = x[start : start + _PART + 1]
         with np.errstate(all="ignore"):
             shifts = (part - first) - step * np.arange(start, start + part.size)
-        if abs(shifts).max() > allowed_shift or abs(np.diff(shifts)).max() > 2 * rounding:
+        largest_shift = max(largest_shift, float(abs(shifts).max()))
+        if largest_shift > allowed_shift or abs(np.diff(shifts)).max() > 2 * rounding:
             return None
-    return step
+    harmless_shift = min(rounding_in(_DOUBLE_EPS) + drift, _HARMLESS_SHIFT * step)
+    return EvenSpacing(step, is_coarse=largest_shift > harmless_shift)
 
 
 def check_position_count(count: int, samples: int) -> None:
@@ -118,4 +131,4 @@ def positions_of(x: Any) -> Positions:
         )
     if samples and not math.isfinite(float(points[-1]) - float(points[0])):
         raise ValueError(f"x must span a finite length, got {points[0]} to {points[-1]}")
-    return Positions(np.ascontiguousarray(points), least, _even_step(points, least, given.dtype))
+    return Positions(np.ascontiguousarray(points), least, _even_spacing(points, least, given.dtype))

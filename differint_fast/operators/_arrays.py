@@ -259,7 +259,7 @@ def riemann_liouville(
 
     result = run(build, alpha, y, axis, out, is_reversed, nan_policy, precision)
     if degree is None and orders:
-        if positions is None or positions.even_step is not None:
+        if positions is None or positions.even is not None:
             warn_if_inaccurate("riemann_liouville", max(orders), RAISE_DEGREE)
         else:
             warn_if_too_uneven(max(orders))

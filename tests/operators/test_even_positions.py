@@ -18,29 +18,49 @@ EVEN = {
     "negative": np.linspace(-7.3, -3, N),
     "arange": np.arange(N) * 0.1,
     "running sum": np.cumsum(np.full(N, 0.1)),
-    "float32": np.linspace(0, 1, N, dtype="f"),
-    "float32 years": 2000 + np.arange(N, dtype="f") / np.float32(365),
-    "seconds since 1970": 1.7e9 + np.arange(N) / 1000,
+    "exact float32": np.arange(N, dtype="f") / 8,
     "days": (HOURS - HOURS[0]) / pd.Timedelta(days=1),
     "Julian dates": HOURS.to_julian_date(),
     "tiny": np.linspace(0, 1e-90, N),
     "range": range(5, 5 + 3 * N, 3),
 }
+COARSE = {
+    "float32": np.linspace(0, 1, N, dtype="f"),
+    "float32 years": 2000 + np.arange(N, dtype="f") / np.float32(365),
+    "seconds since 1970": 1.7e9 + np.arange(N) / 1000,
+    "float32 with jitter": (1e7 + 20 * np.arange(N) + np.arange(N) % 2).astype("f"),
+    "float64 with jitter": 1e15 + 20 * np.arange(N) + np.arange(N) % 2,
+}
+
+
+def assert_as_with_dx(x, operator, alpha, **options):
+    y, dx = noise(2, N), (float(x[-1]) - float(x[0])) / (N - 1)
+    expected = operator(y, alpha, dx=dx, **options)
+    assert np.array_equal(operator(y, alpha, x=x, **options), expected)
 
 
 @pytest.mark.parametrize("x", EVEN.values(), ids=EVEN)
 def test_the_result_is_that_of_dx(x):
-    y, dx = noise(2, N), (float(x[-1]) - float(x[0])) / (N - 1)
-    for operator, alpha, options in [
-        (caputo, 0.5, {}),
-        (caputo, 0.5, {"degree": 3, "side": "right"}),
-        (caputo, [0.3, 1.5], {}),
-        (caputo, 1.2, {"method": "fft"}),
-        (riemann_liouville, 1.2, {"method": "soe"}),
-        (riemann_liouville, -2.5, {"degree": 4}),
-    ]:
-        expected = operator(y, alpha, dx=dx, **options)
-        assert np.array_equal(operator(y, alpha, x=x, **options), expected)
+    assert_as_with_dx(x, caputo, 0.5)
+    assert_as_with_dx(x, caputo, [0.3, 1.5])
+
+
+@pytest.mark.parametrize("x", (EVEN | COARSE).values(), ids=EVEN | COARSE)
+def test_calls_that_need_a_uniform_grid_get_one(x):
+    assert_as_with_dx(x, caputo, 0.5, degree=3, side="right")
+    assert_as_with_dx(x, caputo, 0.5, method="fft")
+    assert_as_with_dx(x, caputo, 1.2, method="fft")
+    assert_as_with_dx(x, riemann_liouville, 1.2, method="soe")
+    assert_as_with_dx(x, riemann_liouville, -2.5, degree=4)
+
+
+@pytest.mark.parametrize("x", COARSE.values(), ids=COARSE)
+def test_other_calls_take_coarse_positions_as_given(x):
+    line = x.astype(float) - float(x[0])
+    assert_close(caputo(line, 0.5, x=x), line**0.5 / gamma(1.5))
+    for alpha in -0.5, 1.2:
+        exact = line[1:] ** (1 - alpha) / gamma(2 - alpha)
+        assert_close(riemann_liouville(line, alpha, x=x)[1:], exact, 1e-11)
 
 
 @pytest.mark.parametrize("alpha", [0.5, 1.2, 1.5])
