@@ -8,6 +8,7 @@ import numpy as np
 from .._inputs.positions import Positions, check_position_count
 from .._kernels.convolution import EndsClean
 from .._runtime.compiler.signatures import Array
+from .._schemes.accuracy import warn_if_too_uneven
 from .._schemes.caputo import Caputo
 from .._schemes.riemann_liouville import RiemannLiouville
 from .dispatch import has_modes
@@ -16,8 +17,29 @@ from .rows import clean_groups
 from .uneven import Uneven, uneven_remedy
 
 
+class EvenlySpaced:
+    """An operation on evenly spaced positions, which a gap inside a series makes uneven."""
+
+    warns_of_gaps = False  # the user chose no degree
+    has_met_gaps = False  # set only if `warns_of_gaps`
+
+    def _warn_of_gaps(self, alpha: float, source: Array, target: Array, axis: int) -> None:
+        """Warn during the run, since the samples of a lazy array are not known earlier."""
+        if self.warns_of_gaps and _has_inner_gaps(source, target, axis):
+            self.has_met_gaps = True
+            warn_if_too_uneven(alpha)
+
+
+class EvenAsGiven(EvenlySpaced, Uneven):
+    """Evenly spaced positions that go to the kernels for uneven grids."""
+
+    def run_with_gaps(self, source: Array, target: Array, axis: int, shared: bool) -> None:
+        self._warn_of_gaps(self.scheme.alpha, source, target, axis)
+        super().run_with_gaps(source, target, axis, shared)
+
+
 @dataclass
-class Even(Uniform):
+class Even(EvenlySpaced, Uniform):
     """As with `dx`, except that the samples after a gap keep their positions."""
 
     scheme: Caputo | RiemannLiouville
@@ -47,6 +69,7 @@ class Even(Uniform):
         if self.scheme.degree > 1:  # The gaps are at the ends, so the grid stays uniform.
             super().run_with_gaps(source, target, axis, shared)
             return
+        self._warn_of_gaps(self.scheme.alpha, source, target, axis)
         positions = Positions(self.dx * np.arange(self.size, dtype=np.float64), self.dx, None)
         method = "direct" if self.method == "direct" else "auto"
         uneven = Uneven.on(positions, self.scheme, method, self.workers)
@@ -74,5 +97,5 @@ def on_positions(
     is_better_uneven = is_high_integral and scheme.degree == 1 and method != "fft"
     if is_better_uneven or positions.even.is_coarse:
         with suppress(ValueError):  # Some degrees and methods need the uniform grid.
-            return Uneven.on(positions, scheme, method, workers)
+            return EvenAsGiven.on(positions, scheme, method, workers)
     return Even(scheme, positions.even.step, None, method, workers, positions.points.size)

@@ -8,7 +8,7 @@ from typing import Any, Literal, cast
 from numpy.typing import ArrayLike, NDArray
 
 from .._engine import dispatch
-from .._engine.even import on_positions
+from .._engine.even import EvenlySpaced, on_positions
 from .._engine.inverse import Inverse
 from .._engine.operations import Operation, Uniform
 from .._inputs.orders import prefer_whole, rounding_of
@@ -235,9 +235,9 @@ def riemann_liouville(
         -1 < alpha < 1, and otherwise quadratic.
     degree : int, optional
         The degree of the polynomials, from 1 to 5. The default is 1, which is inaccurate above
-        order 1. It gives a warning above order 1.5, or above order 1 on unevenly spaced `x`. A
-        higher degree needs ``degree + 1`` samples, and its first outputs use later samples, as far
-        as ``y[degree]``.
+        order 1. It gives a warning above order 1.5, or above order 1 if `x` is unevenly spaced or
+        omitted samples leave gaps in `x`. A higher degree needs ``degree + 1`` samples, and its
+        first outputs use later samples, as far as ``y[degree]``.
     {precision}
     {one_sided}
     {shared}
@@ -251,13 +251,18 @@ def riemann_liouville(
     is_reversed = is_right(side)
     degree = None if degree is None else integer("degree", degree)
     positions = None if x is None else _positions(x, options.dx, is_reversed)
-    orders = []
+    built: list[tuple[float, Operation]] = []
 
     def build(order: float) -> Operation:
-        orders.append(order)
-        return _interpolating(RiemannLiouville(order, degree), options, positions)
+        operation = _interpolating(RiemannLiouville(order, degree), options, positions)
+        if isinstance(operation, EvenlySpaced):
+            operation.warns_of_gaps = degree is None and order > 1  # Lower orders skip the search.
+        built.append((order, operation))
+        return operation
 
     result = run(build, alpha, y, axis, out, is_reversed, nan_policy, precision)
+    # An operation that met gaps has warned already, and would refuse a higher degree.
+    orders = [order for order, each in built if not getattr(each, "has_met_gaps", False)]
     if degree is None and orders:
         if positions is None or positions.even is not None:
             warn_if_inaccurate("riemann_liouville", max(orders), RAISE_DEGREE)

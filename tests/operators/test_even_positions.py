@@ -6,6 +6,8 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+from advice import warning_of
+from scipy.interpolate import CubicSpline
 from support import assert_close, assert_within, noise
 
 from differint_fast import caputo, riemann_liouville
@@ -130,6 +132,34 @@ def test_a_higher_degree_omits_samples_only_at_the_ends():
         with pytest.raises(ValueError, match="once the missing samples are omitted"):
             caputo(since**2, alpha, x=x, nan_policy="omit", out=out)
         assert not out.any()
+
+
+@pytest.mark.parametrize("alpha", [1.2, 1.7])
+@pytest.mark.parametrize("dtype", ["f", "d"])
+@pytest.mark.parametrize("kind", [np.array, pd.Series])
+def test_gaps_warn_above_order_one_as_an_uneven_grid_does(alpha, dtype, kind):
+    t = np.linspace(0, 1, 101)
+    y, options = t**3, {"x": t.astype(dtype), "nan_policy": "omit"}
+    y[30:90:3] = np.nan
+    assert "CubicSpline and pass degree=4" in warning_of(
+        riemann_liouville, kind(y), alpha, **options
+    )
+    resampled = CubicSpline(t[~np.isnan(y)], y[~np.isnan(y)])(t)
+    exact = 6 * t ** (3 - alpha) / gamma(4 - alpha)
+    assert_close(riemann_liouville(resampled, alpha, degree=4, **options), exact, 1e-10)
+    riemann_liouville(y, alpha, degree=1, **options)
+    riemann_liouville(y, 1, **options)
+
+
+def test_gaps_warn_for_lazy_samples_and_many_orders_but_not_at_the_ends():
+    t = np.linspace(0, 1, 101)
+    y, options = np.where(t < 0.9, t, np.nan), {"x": t, "nan_policy": "omit"}
+    riemann_liouville(y, 1.2, **options)
+    assert "Pass degree=2" in warning_of(riemann_liouville, y, 1.7, **options)
+    y[50] = np.nan
+    assert "unevenly spaced" in warning_of(riemann_liouville, y, [0.5, 1.7], **options)
+    lazy = riemann_liouville(da.from_array(y, 30), 1.2, **options)
+    assert "unevenly spaced" in warning_of(lazy.compute, scheduler="synchronous")
 
 
 def test_containers_and_a_wrong_length():
