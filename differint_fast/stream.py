@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ._engine.dispatch import has_modes, plan_for, soe_plan
 from ._engine.scaling import split_scale
 from ._engine.slabs import SLAB
-from ._inputs.arrays import output_array, real_array
+from ._inputs.arrays import FLOAT64, is_clean, numeric_array, output_array, real_array
 from ._inputs.orders import prefer_whole, rounding_of
 from ._inputs.scalars import integer, one_of, positive_number, real_number
 from ._inputs.settings import Setting
@@ -257,7 +257,7 @@ class Stream:
 
     def extend(self, samples: ArrayLike) -> Floats:
         """Take many samples along axis 0, and return the outputs that `push` would give."""
-        values = real_array("samples", samples)
+        values = numeric_array("samples", samples)
         if values.shape == (0,):
             return np.empty((0, *self._shape))
         if not values.ndim or values.shape[1:] != self._shape:
@@ -272,11 +272,12 @@ class Stream:
         end = len(values) - (len(values) - lead) % BLOCK
         is_bulk = (end - lead) * size >= _BULK_FROM
         copies = 1 if values.ndim <= 2 or values.flags.c_contiguous else 2  # `reshape` may copy
-        needed = copies * values.nbytes
+        copies += not is_clean(values, FLOAT64)  # and so may `real_array`
+        needed = copies * values.size * FLOAT64.itemsize
         if is_bulk:
             needed += (2 if self.count else 1) * self._nbytes  # `_all_or_nothing` copies the state
         require_memory(needed, "extending a Stream by samples of shape {}", values.shape)
-        series = values.reshape(len(values), size)
+        series = real_array("samples", values).reshape(len(values), size)
         outputs = np.empty(series.shape)
         if is_bulk:
             self._all_or_nothing(partial(self._push_bulk, series, outputs, lead, end))

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from memory import memory_limit, peak_of
+from memory import assert_refused_near_its_peak, memory_limit, peak_of
 from support import noise
 
 from differint_fast import Stream, grunwald_letnikov
@@ -25,6 +25,13 @@ def test_too_many_samples_are_refused(shape):
     with pytest.raises(MemoryError, match="extending"):
         stream.extend(np.broadcast_to(1.0, (15_000_000 // int(np.prod(shape)), *shape)))
     assert stream.count == 0
+
+
+@pytest.mark.parametrize("dtype", ["f8", "f4", "i1", ">f8"])
+@pytest.mark.parametrize("shape", [(), (20, 15)])
+def test_converted_samples_count_together_with_the_outputs(dtype, shape):
+    samples = np.ones((2_000_000 // int(np.prod(shape)), *shape), dtype)
+    assert_refused_near_its_peak(lambda: Stream(0.5, shape=shape).extend(samples))
 
 
 @pytest.mark.usefixtures("small_machine")
