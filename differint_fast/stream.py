@@ -43,6 +43,7 @@ _SCHEMES: dict[str, Callable[[float], Scheme]] = {
     "riemann_liouville": RiemannLiouville,
     "caputo": CausalCaputo,
 }
+_ORDER_BOUND = 2  # The sum of exponentials serves only orders of a smaller magnitude.
 _BULK_FROM = 2048  # values that repay handing the state to the array kernel
 # From this many components on, a stream is a grid, with components in the vector lanes. Narrower
 # grids would push faster too, but could not keep the threads of `extend` busy.
@@ -51,12 +52,26 @@ _ROUND_VALUES = 1 << 23  # that a grid takes between checks for Ctrl-C, in whole
 _NO_GRID = np.empty(0, np.uint8)
 
 
+def _chain_remedy(scheme: str, alpha: float) -> str:
+    """Return how to reach a high order. Only Grünwald-Letnikov sums compose exactly."""
+    count = abs(alpha) // _ORDER_BOUND + 1
+    chain = (
+        f"chain {count:g} streams of order {alpha / count} with scheme='grunwald_letnikov', and "
+        "push the outputs of each into the next"
+    )
+    if scheme != "caputo" or alpha < 0:
+        return chain
+    degree = prefer_whole(math.ceil, alpha) - 1
+    taylor = f"their Taylor polynomial of degree {degree} at t = 0"
+    return f"{chain}. For the Caputo derivative, first subtract from the samples {taylor}"
+
+
 def _scheme_for(name: str, alpha: float) -> Scheme:
     kind = _SCHEMES[one_of("scheme", name, tuple(_SCHEMES))]
     if not has_modes(alpha):
         raise ValueError(
-            f"alpha must be between -2 and 2, exclusive, for a Stream, got {alpha}; chain two "
-            "streams, whose orders add"
+            f"alpha must be between -2 and 2, exclusive, for a Stream, got {alpha}; "
+            f"{_chain_remedy(name, alpha)}"
         )
     return kind(alpha)
 

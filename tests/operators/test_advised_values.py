@@ -8,7 +8,7 @@ import pytest
 import scipy.interpolate
 from advice import advice_of, follow, warning_of
 from scipy.integrate import quad
-from scipy.special import gamma, gammainc, hyp1f1
+from scipy.special import gamma, gammainc, hyp1f1, rgamma
 from support import assert_close, noise
 
 import differint_fast as df
@@ -102,10 +102,23 @@ def test_an_equation_stepped_with_the_advised_stream():
     assert y == pytest.approx(-0.376651, abs=2e-4)
 
 
-def test_two_streams_above_order_two():
-    assert "chain two streams" in advice_of(df.Stream, 2.5)
-    result = df.Stream(1.25, dx=DT).extend(df.Stream(1.25, dx=DT).extend(T**3))
-    assert result[-1] == pytest.approx(6 / gamma(1.5), rel=0.01)
+@pytest.mark.parametrize("scheme", ["grunwald_letnikov", "riemann_liouville", "caputo"])
+@pytest.mark.parametrize("alpha", [-4.5, -2, 2, 2.5, 3 + 4e-16, 3.6, 4, 4.3])
+def test_a_chain_of_streams_for_a_high_order(scheme, alpha):
+    advice = advice_of(df.Stream, alpha, scheme=scheme)
+    t, dt = np.linspace(0, 2, 401, retstep=True)
+    y = np.exp(t)
+    if scheme == "caputo" and alpha > 0:
+        degree = follow(advice, r"Taylor polynomial of degree (\d+)")
+        y -= sum(t**k / math.factorial(k) for k in range(degree + 1))
+        exact = caputo_of_exp(round(alpha, 9), 2)
+    else:
+        assert "Taylor" not in advice
+        exact = sum(2 ** (k - alpha) * rgamma(k + 1 - alpha) for k in range(40))
+    order, advised = follow(advice, r"of order (\S+)"), follow(advice, "scheme=('.*?')")
+    for _ in range(follow(advice, r"chain (\d+) streams")):
+        y = df.Stream(order, dx=dt, scheme=advised).extend(y)
+    assert y[-1] == pytest.approx(exact, rel=0.04)  # The error is about 7 * dt at most.
 
 
 @pytest.mark.parametrize("alpha", [0.4, 1, 1.6])
