@@ -22,6 +22,7 @@ from numpy.typing import ArrayLike
 
 from .._inputs.arrays import real_array
 from .._inputs.scalars import shown
+from .._inputs.stored import damaged, require_fields
 from .._runtime.compiler.signatures import Array, Floats
 from .._runtime.data.allocation import require_memory
 from .._runtime.parallel.threads import run_in_parts
@@ -29,7 +30,6 @@ from ._adaptive.dense_output import PER_PIECE, Pieces
 from ._adaptive.radau import MANY_STAGES
 from ._arguments.problem import HIGHEST_ADAPTIVE_ORDER, Problem, time_rounding
 from ._evaluation import StoredPieces, evaluate_pieces
-from ._stored import damaged, require_fields
 
 VERSION = 2
 _THREADED_FROM = 30_000  # values that repay waking a thread

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._containers import apply, default_axis
 from .._inputs.arrays import as_clean, finite_array, numeric_array
 from .._inputs.scalars import AUTOMATIC_AXIS, DefaultFloat, flag, optional_count, real_number, shown
+from .._inputs.stored import damaged, require_fields
 from .._runtime.compiler.signatures import Array
 from .._runtime.data.allocation import require_memory
 from ..special._blocks import in_blocks
@@ -387,16 +388,15 @@ def _stored_sum(terms: Any) -> Sum:
 
 
 def _stored_ratio(saved: Any) -> Ratio:
+    require_fields("transfer function", saved, ("version", *Ratio._fields))
     try:
         ratio = Ratio(*(_stored_sum(saved[name]) for name in Ratio._fields))
-        if "version" in saved and ratio == _ratio.normal_form(*map(collected, ratio)):
+        if ratio == _ratio.normal_form(*map(collected, ratio)):
             return ratio
     except (LookupError, TypeError, ValueError, ArithmeticError):
         pass
-    raise ValueError(
-        "this stored transfer function is damaged: it must hold a version, and two sums of finite "
-        f"terms in normal form; got {shown(saved)}"
-    )
+    fault = f"it must hold two sums of finite terms in normal form, got {shown(saved)}"
+    raise damaged("transfer function", fault)
 
 
 def _ratio_of(name: str, value: Any) -> Ratio:

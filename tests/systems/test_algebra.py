@@ -110,6 +110,14 @@ def test_a_damaged_pickle(denominator):
         copy.copy(s).__setstate__(state)
 
 
+@pytest.mark.parametrize("name", ["version", "numerator", "denominator"])
+def test_a_pickle_that_lacks_a_field(name):
+    state = PLANT.__getstate__()
+    del state[name]
+    with pytest.raises(ValueError, match=f"damaged: it lacks {name}$"):
+        copy.copy(s).__setstate__(state)
+
+
 def test_whatever_arithmetic_makes_opens_again():
     rng = np.random.default_rng(0)
     for gain, first, second, lag in rng.choice([0.1, 0.3, 1 / 3, 1, 2**0.5, 1e-9, 1e3], (100, 4)):

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._inputs.stored import require_fields
 from ..._runtime.compiler.signatures import Array, Buffer, Cube, Floats, Integers
 from ..._runtime.data.allocation import require_memory
 from ..._runtime.data.records import Record, record
 from .._arguments.problem import Problem
 from .._reporting.outcome import DONE, message, users_status
 from .._reporting.output import Ending
-from .._stored import require_fields
 
 # The bytes that a result takes beside its states. Most are those of small Python objects.
 _MEMBER_BYTES = 80  # the numbers in `Outcomes` and in the result, and a place in a queue

@@ -1,4 +1,4 @@
-"""Checks that the pickles of results and solutions share."""
+"""Checks and errors that all kinds of pickle share."""
 
 from collections.abc import Iterable
 from typing import Any
