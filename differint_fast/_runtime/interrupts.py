@@ -9,6 +9,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import ExitStack
 from types import FrameType
 from typing import Any, TypeVar
 
@@ -96,5 +97,6 @@ def run_uninterrupted(work: Callable[[], _Result]) -> _Result:
     try:
         return run_or_recover(hold_and_work, release)
     finally:
-        for number, frame in arrived.items():
-            handlers[number].function(number, frame)
+        with ExitStack() as pending:  # It runs every handler, even after one has raised.
+            for number, frame in reversed(arrived.items()):
+                pending.callback(handlers[number].function, number, frame)

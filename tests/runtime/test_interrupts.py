@@ -191,6 +191,22 @@ def test_a_held_interrupt_arrives_after_the_work():
 
 
 @pytest.mark.usefixtures("default_ctrl_c")
+def test_a_held_signal_is_handled_after_an_earlier_handler_has_raised():
+    def work():
+        signal.raise_signal(signal.SIGINT)
+        signal.raise_signal(signal.SIGUSR1)
+
+    log = []
+    previous = signal.signal(signal.SIGUSR1, lambda number, _: log.append(number))
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            run_uninterrupted(work)
+    finally:
+        signal.signal(signal.SIGUSR1, previous)
+    assert log == [signal.SIGUSR1]
+
+
+@pytest.mark.usefixtures("default_ctrl_c")
 def test_holding_keeps_a_handler_that_a_compiled_library_installed():
     install = ctypes.CDLL(None).signal
     install.argtypes, install.restype = (ctypes.c_int, ctypes.c_void_p), ctypes.c_void_p
