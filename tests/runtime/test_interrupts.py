@@ -16,6 +16,7 @@ STORM = """
 import copy, random, signal, sys, threading, time, traceback
 import numba, numpy as np
 import differint_fast as df
+from differint_fast._runtime.parallel import threads
 
 random.seed(0)
 rng = np.random.default_rng(0)
@@ -46,12 +47,14 @@ def is_interrupted(call, seconds):
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
 
+IDLE = threads._Pool._serve, threads._Share.run, threads._Share._run_if_unclaimed
+
 def assert_helpers_are_idle():
     frames = sys._current_frames()
     for thread in threading.enumerate():
         if thread.name == "differint_fast":
-            name = frames[thread.ident].f_code.co_name
-            assert name in ("_serve", "run", "_run_if_unclaimed"), name
+            code = frames[thread.ident].f_code
+            assert any(code is function.__code__ for function in IDLE), code
 
 def timed(call):
     call()
@@ -67,10 +70,16 @@ def in_storm(code, folder, *arguments, **changes):
 @pytest.mark.slow
 def test_every_threaded_call_leaves_its_threads_idle(tmp_path):
     code = """
+        import scipy.sparse
+
         y, table = rng.standard_normal(400_000), rng.standard_normal((2000, 200))
         x, out = np.arange(y.size) ** 1.5, np.empty(y.size)
         prepared, fun = df.Differintegral(0.5, y.size), numba.njit(lambda t, y: -y)
         orders, wide = np.linspace(0.3, 0.9, 40)[:, None], np.ones(100_000)
+        sol = df.solve_fde(fun, (0, 1), [1, 2], 0.5, dense_output=True).sol
+        times, long = np.linspace(0, 1, 200_000), np.tile(y, 4)
+        stiff, jac = numba.njit(lambda t, y: -1e4 * y), -1e4 * scipy.sparse.eye_array(5000)
+        at_end = {"t_eval": [1], "rtol": 1e-2, "atol": 1e-2}
         calls = [
             lambda: df.grunwald_letnikov(y, 0.5, out=out).copy(),
             lambda: df.grunwald_letnikov(y[:10_000], 0.5, method="direct"),
@@ -86,17 +95,30 @@ def test_every_threaded_call_leaves_its_threads_idle(tmp_path):
             lambda: df.mittag_leffler(-abs(y[:30_000]), 0.7),
             lambda: df.solve_ensemble(fun, (0, 1), 1, orders, t_eval=[1]).y,
             lambda: df.solve_fde(fun, (0, 1), wide, 0.5, dt=0.05, t_eval=[1]).y,
+            lambda: df.solve_fde(fun, (0, 1), wide[:2000], 0.5, **at_end).y,
+            lambda: df.solve_fde(stiff, (0, 1), wide[:5000], 1, jac=jac, **at_end).y,
+            lambda: sol(times),
+            lambda: df.GLpoint(0.5, long),
+            lambda: df.RLpoint(0.5, long),
+            lambda: df.CaputoL1point(0.5, long),
+            lambda: df.solve_ensemble(fun.py_func, (0, 1), 1, orders[:8], workers=2, **at_end).y,
+            lambda: df.solve_ensemble(fun, (0, 1), 1, orders, dt=1e-3, t_eval=[1]).y,
         ]
+        shares = []
+        close = threads._Share.close
+        threads._Share.close = lambda share: shares.append(1) or close(share)
         hits = 0
-        for call in calls:
+        for place, call in enumerate(calls):
+            shares.clear()
             expected, seconds = timed(call)
+            assert shares, f"call {place} uses no thread"
             for _ in range(30):
                 hits += is_interrupted(call, seconds)
                 assert_helpers_are_idle()
             assert np.array_equal(call(), expected)
         print(hits)
     """
-    assert int(in_storm(code, tmp_path)) > 100
+    assert int(in_storm(code, tmp_path, NUMBA_NUM_THREADS="2")) > 100
 
 
 @pytest.mark.slow
