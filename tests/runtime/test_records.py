@@ -56,6 +56,13 @@ def test_a_bad_field_is_refused(name, value, error):
         setattr(new_outer(), name, value)
 
 
+def test_unusual_values_that_fit_are_kept():
+    work = np.zeros(3, np.dtype(float, metadata={"unit": "m"})).view(np.recarray)
+    outer = new_outer(work=work, inner=None, count=np.int32(2), label="text")
+    assert outer.work is work
+    assert (outer.inner, outer.inner_address, outer.count, outer.label) == (None, None, 2, "text")
+
+
 def test_a_missing_array_is_named():
     with pytest.raises(TypeError, match="values"):
         Inner()

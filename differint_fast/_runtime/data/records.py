@@ -28,6 +28,7 @@ from numba.extending import (
 
 from ..compiler.signatures import Array, numba_type, require_fit
 from .borrowed import contiguous_array
+from .constructors import constructor_of
 
 _NUMBERS = {int: ctypes.c_int64, float: ctypes.c_double, bool: ctypes.c_bool}
 _INDEX = ir.IntType(64)
@@ -60,16 +61,13 @@ class Record(ctypes.Structure):
     compiled_fields: ClassVar[dict[str, Any]]
     array_fields: ClassVar[list[str]]
     nested: ClassVar[dict[str, str]]  # the field that holds each inner record's address
-    required: ClassVar[frozenset[str]]
     setters: ClassVar[dict[str, _Setter]]
 
     def __init__(self, **fields: Any) -> None:
-        _set_unchecked(self, "object_address", id(self))
-        setters = self.setters
-        for name, value in fields.items():
-            setters[name](self, value)
-        if not self.required <= fields.keys():
-            raise TypeError(f"{type(self).__name__} needs {sorted(self.required - fields.keys())}")
+        """Put the class's own constructor in place. Doing that at import would slow the import."""
+        constructor = constructor_of(type(self))
+        type(self).__init__ = constructor  # type: ignore[method-assign]
+        constructor(self, **fields)
 
     def __setattr__(self, name: str, value: Any) -> None:
         self.setters[name](self, value)
@@ -89,13 +87,8 @@ class _Setters(dict[str, _Setter]):
 
 
 def _array_setter(store: _Setter, kind: Any, label: str) -> _Setter:
-    dtype, ndim = np.dtype(kind.dtype.name), kind.ndim
-
     def set_array(owner: Record, array: Any) -> None:
-        # A small solve sets a hundred arrays, and the full check takes three times as long as this.
-        is_usual = type(array) is np.ndarray and array.dtype is dtype and array.ndim == ndim
-        if not (is_usual and (array.flags.carray if kind.mutable else array.flags.c_contiguous)):
-            require_fit(array, kind, label)
+        require_fit(array, kind, label)
         store(owner, array)
 
     return set_array
@@ -145,7 +138,6 @@ def record(cls: _Class) -> _Class:
             continue
         cls.compiled_fields[name] = numba_type(hint)
     cls._fields_ = layout
-    cls.required = frozenset([*cls.array_fields, *cls.nested])
     cls.setters = _Setters({name: _setter_for(cls, name, hint) for name, hint in hints.items()})
     return cls
 

@@ -6,7 +6,7 @@ Fits and sweeps make thousands of small solves, so few checks here go through Nu
 import inspect
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import length_hint
 from typing import Any
 
@@ -39,10 +39,10 @@ class Problem:
     times: Floats | None  # t_eval
     jac: Any  # None, a function or a matrix
     sparsity: Any
+    size: int = field(init=False)  # real equations
 
-    @property
-    def size(self) -> int:
-        return self.order_of.size
+    def __post_init__(self) -> None:
+        self.size = self.order_of.size
 
     @property
     def dtype(self) -> np.dtype[Any]:

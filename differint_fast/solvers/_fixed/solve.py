@@ -36,8 +36,9 @@ def _step_factors(march: March, history: History) -> Floats:
     return march.step_powers * history.newest_weights[history.order_of]
 
 
-def _explicit(problem: Problem, march: March, splits: Splits | None, corrects: bool) -> Explicit:
-    taken = march_bytes(march)
+def _explicit(
+    problem: Problem, march: March, splits: Splits | None, corrects: bool, taken: int
+) -> Explicit:
     rectangle = history_of(Rectangle, problem, march.steps, march.value, taken)
     trapezoid = rectangle
     if corrects:
@@ -55,10 +56,9 @@ def _explicit(problem: Problem, march: March, splits: Splits | None, corrects: b
 
 
 def _implicit(
-    problem: Problem, march: March, splits: Splits | None, is_trapezoidal: bool
+    problem: Problem, march: March, splits: Splits | None, is_trapezoidal: bool, taken: int
 ) -> Implicit:
     rule = RiemannLiouville if is_trapezoidal else Rectangle
-    taken = march_bytes(march)
     history = history_of(rule, problem, march.steps, march.slope, taken)
     require_newton_memory(problem, taken + history.nbytes)
     integrals = np.ones((len(problem.orders), 1, 1))
@@ -117,15 +117,16 @@ def prepare_fixed(problem: Problem, options: Options | None, method: str, dt: An
         functions = user_functions(problem, None, with_jac=method in IMPLICIT)
         march = march_of(problem, system_of(functions, problem.size, batch=1), steps, None)
         splits = None
+    taken = march_bytes(march)  # The histories must fit beside these bytes.
     state: Any
     if method in IMPLICIT:
         loop = march_implicitly
-        state = _implicit(problem, march, splits, method == "trapezoidal")
+        state = _implicit(problem, march, splits, method == "trapezoidal", taken)
         matrix = state.matrix
         own_bytes = state.history.nbytes + newton_bytes(problem)
     else:
         loop = march_explicitly
-        state = _explicit(problem, march, splits, method == "pece")
+        state = _explicit(problem, march, splits, method == "pece", taken)
         matrix = None
         own_bytes = state.rectangle.nbytes + state.corrects * state.trapezoid.nbytes
     events = splits.scanner.events if splits is not None and splits.has_events else None
@@ -135,7 +136,7 @@ def prepare_fixed(problem: Problem, options: Options | None, method: str, dt: An
         return Ending(march.status, march.time, march.output, march.system, matrix, extras)
 
     is_large = matrix is not None and not matrix.jacobian.is_small
-    nbytes = march_bytes(march) + own_bytes
+    nbytes = taken + own_bytes
     return Prepared(
         loop, state, march.system, march.output, events, is_large, nbytes, steps, "step", ending
     )
