@@ -9,6 +9,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._runtime.compiler.signatures import Floats
+from .arrays import real_array
+
 DOUBLE_ROUNDING = 2e-13  # covers the sum of 2000 steps of 0.001
 SINGLE_ROUNDING = 1e-6  # covers the sum of 20 steps of 0.1 in float32
 _Built = TypeVar("_Built")
@@ -18,6 +21,12 @@ def rounding_of(orders: Any) -> float:
     """Return how far from a whole number rounding may have moved orders of this type."""
     is_single = getattr(getattr(orders, "dtype", None), "type", None) is np.float32
     return SINGLE_ROUNDING if is_single else DOUBLE_ROUNDING
+
+
+def rounded_down_to(highest: int, alpha: Any) -> Floats:
+    """Return the orders, with `highest` in place of any that only rounding has put above it."""
+    orders = real_array("alpha", alpha)
+    return np.where(orders <= highest + rounding_of(alpha), np.minimum(orders, highest), orders)
 
 
 def prefer_whole(

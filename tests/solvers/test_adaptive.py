@@ -392,3 +392,13 @@ def test_an_order_just_above_a_whole_number(whole, rest, expected):
         assert solve(lambda t, y: -y, (0, 1), 1, alpha, **options).y.item() == pytest.approx(
             expected
         )
+
+
+def test_an_order_is_rounded_only_where_it_would_be_refused():
+    def end(whole, rest):
+        alpha = np.nextafter(whole, 3)
+        return solve_fde(lambda t, y: 0 * y, (0, 1), 1, alpha, initial_derivatives=rest).y[0, -1]
+
+    assert end(1, None) == pytest.approx(1)
+    assert end(1, [5]) == pytest.approx(6)  # Above order 1, the solution is 1 + 5 t.
+    assert end(2, [5, 8]) == pytest.approx(6)  # The adaptive method has no order above 2.

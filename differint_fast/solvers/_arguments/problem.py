@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..._inputs.arrays import as_clean, numeric_array, real_array
-from ..._inputs.orders import rounding_of
+from ..._inputs.orders import rounded_down_to
 from ..._inputs.scalars import real_number, shown
 from ..._runtime.compiler.signatures import Array, Floats
 from .values import checked_matrix, is_linear_operator, real_form
@@ -96,13 +96,15 @@ def _span(t_span: Any) -> tuple[float, float]:
     )
 
 
-def rounded_orders(alpha: Any, derivatives: Any) -> Floats:
-    """Return the orders, less any rounding that would call for one more initial derivative."""
-    orders, highest = real_array("alpha", alpha), 1.0 + length_hint(derivatives)
-    return np.where(orders <= highest + rounding_of(alpha), np.minimum(orders, highest), orders)
+def highest_usable_order(derivatives: Any, is_adaptive: bool) -> int:
+    """Return the highest order that the method and the given initial derivatives allow."""
+    limit = HIGHEST_ADAPTIVE_ORDER if is_adaptive else HIGHEST_ORDER
+    return min(1 + length_hint(derivatives), limit)
 
 
-def _orders(alpha: Any, derivatives: Any, equations: int) -> tuple[list[float], Array]:
+def _orders(
+    alpha: Any, derivatives: Any, is_adaptive: bool, equations: int
+) -> tuple[list[float], Array]:
     if isinstance(alpha, float) and 0 < alpha <= 1:
         return [float(alpha)], np.zeros(equations, np.int64)
     if any(map(callable, alpha if isinstance(alpha, list | tuple) else [alpha])):
@@ -110,7 +112,7 @@ def _orders(alpha: Any, derivatives: Any, equations: int) -> tuple[list[float], 
             "alpha must be a number, or one for each equation, got a function; variable orders "
             "are not supported"
         )
-    given = rounded_orders(alpha, derivatives)
+    given = rounded_down_to(highest_usable_order(derivatives, is_adaptive), alpha)
     each = given.ravel().tolist()
     places = {order: place for place, order in enumerate(dict.fromkeys(each))}
     if (
@@ -189,7 +191,7 @@ def validated(
             f"y0 must be a number or a 1-d array of at least one, got shape {first.shape}; ravel a "
             "field, and reshape it inside fun"
         )
-    orders, order_of = _orders(alpha, derivatives, first.size)
+    orders, order_of = _orders(alpha, derivatives, is_adaptive, first.size)
     if is_adaptive and max(orders) > HIGHEST_ADAPTIVE_ORDER:
         raise ValueError(
             f"alpha must be at most {HIGHEST_ADAPTIVE_ORDER} for the adaptive method, got "

@@ -7,11 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._inputs.arrays import as_clean, numeric_array
+from ..._inputs.orders import rounded_down_to
 from ..._inputs.remedies import warn
 from ..._inputs.scalars import shown
 from ..._runtime.compiler.signatures import Array, Floats
 from ..._runtime.data.allocation import require_memory
-from .._arguments.problem import HIGHEST_ADAPTIVE_ORDER, HIGHEST_ORDER, Problem, rounded_orders
+from .._arguments.problem import (
+    HIGHEST_ADAPTIVE_ORDER,
+    HIGHEST_ORDER,
+    Problem,
+    highest_usable_order,
+)
 
 _MEMBERS_AND_EQUATIONS = 2  # the dimensions of y0, alpha and params, at most
 _LARGEST_SIGNED = 2**63 - 1
@@ -138,7 +144,8 @@ def variations_of(
     params: Any, y0: Any, alpha: Any, derivatives: Any, is_adaptive: bool
 ) -> Variations:
     params = _params(params)
-    y0, alpha = as_clean(numeric_array("y0", y0)), rounded_orders(alpha, derivatives)
+    y0 = as_clean(numeric_array("y0", y0))
+    alpha = rounded_down_to(highest_usable_order(derivatives, is_adaptive), alpha)
     shape = _common_shape(params, y0, alpha)
     numbers = (_COPIES_OF_STATES + _COPIES_OF_ORDERS) * shape[1]
     numbers += 0 if params is None else params[:1].size
