@@ -14,6 +14,11 @@ def decay(t, y):
 
 
 @numba.njit
+def undefined(t, y):
+    return y * np.nan
+
+
+@numba.njit
 def half(t, y):
     return y[0] - 0.5
 
@@ -41,7 +46,7 @@ def test_a_whole_order_is_not_charged_for_a_history(rtol):
 @pytest.mark.parametrize(
     "call",
     [
-        ensemble((20_000, 1), dt=0.5),
+        ensemble((20_000, 1), fun=undefined, dt=0.5),  # each member has its own message
         ensemble((20_000, 1), events=[half, half], dt=0.5),
         ensemble((600, 3), events=ticks, dt=0.01),
         ensemble((1000, 1), fun=decay.py_func, events=half, dt=0.5),
@@ -57,6 +62,7 @@ def test_the_check_of_an_ensemble_is_near_to_the_peak(call):
     ("shape", "options", "match"),
     [
         ((10**6, 1), {"events": half}, "1000000 members at 1 times, with their events"),
+        ((10**6, 1), {"dt": 0.5}, "1000000 members at 1 times"),  # for their messages
         ((4, 10**6), {}, "1000000 equations"),
         ((4, 10**6), {"dt": 0.01}, "1000000 equations"),
     ],

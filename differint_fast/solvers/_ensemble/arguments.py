@@ -24,6 +24,12 @@ _LARGEST_SIGNED = 2**63 - 1
 _COPIES_OF_STATES = _COPIES_OF_ORDERS = 2  # that an ensemble holds at one time
 
 
+def _member_bytes(params: Array | None, equations: int, terms: int) -> int:
+    """Return the size of a member's `params`, and of the copies from which the member starts."""
+    copies = 8 * equations * (_COPIES_OF_STATES * terms + _COPIES_OF_ORDERS)
+    return copies + (0 if params is None else params[:1].nbytes)
+
+
 class Variations(NamedTuple):
     """The user's arrays, broadcast to a row for each member."""
 
@@ -44,8 +50,8 @@ class Variations(NamedTuple):
     def nbytes(self) -> int:
         """The size of these arrays, and of the copies from which the members start."""
         terms = (1 + len(self.derivatives)) * (2 if self.is_complex else 1)
-        copies = 8 * self.alpha.size * (_COPIES_OF_STATES * terms + _COPIES_OF_ORDERS)
-        return copies + self.derivatives.nbytes + (0 if self.params is None else self.params.nbytes)
+        each = _member_bytes(self.params, self.y0.shape[1], terms)
+        return self.members * each + self.derivatives.nbytes
 
     def args_of(self, member: int, args: tuple[Any, ...]) -> tuple[Any, ...]:
         return args if self.params is None else (self.params[member], *args)
@@ -147,9 +153,8 @@ def variations_of(
     y0 = as_clean(numeric_array("y0", y0))
     alpha = rounded_down_to(highest_usable_order(derivatives, is_adaptive), alpha)
     shape = _common_shape(params, y0, alpha)
-    numbers = (_COPIES_OF_STATES + _COPIES_OF_ORDERS) * shape[1]
-    numbers += 0 if params is None else params[:1].size
-    require_memory(8 * shape[0] * numbers, "an ensemble of {} members and {} equations", *shape)
+    least_bytes = shape[0] * _member_bytes(params, shape[1], terms=1)
+    require_memory(least_bytes, "an ensemble of {} members and {} equations", *shape)
     y0, alpha = np.broadcast_to(y0, shape), np.broadcast_to(alpha, shape)
     if params is not None and len(params) != len(y0):
         params = np.repeat(params, len(y0), axis=0)

@@ -16,7 +16,7 @@ from .._reporting.output import Ending
 
 # The bytes that a result takes beside its states. Most are those of small Python objects.
 _MEMBER_BYTES = 80  # the numbers in `Outcomes` and in the result, and a place in a queue
-_MESSAGE_BYTES = 300  # for a member that stops early
+_MESSAGE_BYTES = 300  # Any member may stop early, and a refusal then would lose all the work.
 _LISTS_BYTES = 180  # a member's two lists of events
 _EVENT_BYTES = 300  # the two arrays of one member and one event
 _ENTRY_BYTES = 650  # an `Occurrences`, without its rows
@@ -98,15 +98,11 @@ class Outcomes(Record):
     def taken_bytes(self) -> int:
         return self.nbytes + self.other_bytes
 
-    def reserve(self, nbytes: int, what: str, *details: object) -> None:
-        """Count more memory for the result, or refuse the whole."""
-        self.nbytes += nbytes
-        require_memory(self.taken_bytes, what, *details)
-
     def reserve_occurrences(self, count: int, more_bytes: int = 0) -> None:
+        """Count more memory for the result, or refuse the whole."""
         row = 8 * (len(Occurrences._fields) + self.states.shape[2])
-        nbytes = _COPIES_OF_OCCURRENCES * count * row + more_bytes
-        self.reserve(nbytes, "a result with the events of {} members", len(self.states))
+        self.nbytes += _COPIES_OF_OCCURRENCES * count * row + more_bytes
+        require_memory(self.taken_bytes, "a result with the events of {} members", len(self.states))
 
     def store(self, member: int, ending: Ending) -> None:
         count = ending.output.count
@@ -132,7 +128,7 @@ def outcomes_of(
 ) -> Outcomes:
     """`events` is their number, or None if the user passed none."""
     for_events = 0 if events is None else _LISTS_BYTES + events * _EVENT_BYTES
-    nbytes = members * (8 * times * size + _MEMBER_BYTES + for_events)
+    nbytes = members * (8 * times * size + _MEMBER_BYTES + _MESSAGE_BYTES + for_events)
     what = "a result of {} members at {} times" + ", with their events," * bool(for_events)
     require_memory(nbytes + other_bytes, what, members, times)
     nothing = np.zeros(0, np.int64)
@@ -169,7 +165,6 @@ def result_of(
     outcomes: Outcomes, problem: Problem, times: Floats, method: str, events: int | None
 ) -> EnsembleResult:
     early = np.flatnonzero(outcomes.statuses != DONE)
-    outcomes.reserve(early.size * _MESSAGE_BYTES, "a result with {} messages", early.size)
     status = np.zeros(outcomes.statuses.size, np.int64)
     messages = [message(DONE, method, problem.end, 0)] * status.size
     for member in early.tolist():
