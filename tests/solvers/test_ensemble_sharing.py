@@ -4,7 +4,9 @@ import numba
 import numpy as np
 import pytest
 import writers
+from memory import memory_limit
 from numba.typed import List
+from scipy import sparse
 from support import run_python
 
 from differint_fast import solve_ensemble
@@ -141,6 +143,30 @@ def test_a_function_in_args_is_followed(threads):
     solve(fun, numba.njit(lambda table, t: table[0] + t), np.zeros(1))
     solve(fun, writers.put, np.zeros(1))
     assert threads == [3, 1]
+
+
+BAND = -sparse.eye_array(1000)
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"jac_sparsity": BAND}, 3),
+        ({"jac_sparsity": BAND.toarray()}, 3),
+        ({"jac": BAND}, 3),
+        ({"jac": lambda t, y: BAND, "jac_sparsity": BAND}, 3),
+        ({"jac": lambda t, y: BAND}, 1),
+        ({"jac": BAND.toarray() - 1e-9}, 1),
+        ({}, 1),
+    ],
+)
+def test_only_a_jacobian_that_may_be_dense_costs_threads(options, expected, threads):
+    with memory_limit(100e6):  # A dense Jacobian and its factors take 80 MB.
+        result = solve_ensemble(
+            lambda t, y: -y, (0, 1), np.ones((3, 1000)), 1, t_eval=[1], workers=3, **options
+        )
+    assert threads == [expected]
+    assert result.y == pytest.approx(np.exp(-1), 1e-5)
 
 
 @pytest.mark.slow

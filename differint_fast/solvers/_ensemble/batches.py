@@ -80,7 +80,8 @@ class Ensemble:
         taken = self.outcomes.taken_bytes
         what = "an ensemble of {} members and {} equations"
         require_memory(taken + solve.nbytes, what, *self.variations.y0.shape)
-        threads = thread_count(self.workers, min(worthwhile, solves_that_fit(solve, taken)))
+        fitting = solves_that_fit(self.problem, solve, taken)
+        threads = thread_count(self.workers, min(worthwhile, fitting))
         has_params, is_requested = self.variations.params is not None, self.workers is not None
         if threads > 1 and not allows_threads(solve.system, has_params, is_requested):
             return 1
@@ -111,7 +112,7 @@ class Ensemble:
         orders, order_of = distinct_columns(self.variations.alpha[members])
         spare = [self._set_up(members[0], orders[0], order_of)]
         solve = spare[0][1]
-        has_room_for_snapshot = solves_that_fit(solve, self.outcomes.taken_bytes) > 0
+        has_room_for_snapshot = solves_that_fit(self.problem, solve, self.outcomes.taken_bytes) > 0
         if solve.is_large or not solve.system.codes.all() or not has_room_for_snapshot:
             return False
         threads = self._thread_count(solve, members.size // 2)

@@ -7,11 +7,13 @@ from ..._runtime.calls.extra_arguments import each_type, has_memory, is_containe
 from ..._runtime.calls.user_functions import is_compiled, writes_to_args
 from ..._runtime.compiler.locking import is_importing
 from ..._runtime.data import allocation
+from .._arguments.problem import Problem
+from .._functions.sparsity import sparse_if_mostly_zeros
 from .._functions.system import FUN, System
 from .._reporting.prepared import Prepared
 
 _GROWTH = 3  # of a solve beyond its expected size: its snapshot, more modes, or sparse factors
-_BYTES_FOR_EACH_DENSE_ENTRY = 80  # a Jacobian, and the complex factors for four pairs of stages
+_BYTES_FOR_EACH_ENTRY = 80  # of a Jacobian, with the complex factors for four pairs of stages
 
 
 def _may_be_written(system: System, first: int, matters: Callable[[Any], bool]) -> bool:
@@ -38,12 +40,20 @@ def allows_threads(system: System, has_params: bool, is_requested: bool) -> bool
     return not (has_compiled and _may_be_written(system, first, is_container))
 
 
-def solves_that_fit(solve: Prepared, other_bytes: int) -> int:
+def _jacobian_entries(problem: Problem, spare_bytes: int) -> int:
+    """Return how many entries a large system's Jacobian may hold."""
+    known = problem.sparsity if problem.jac is None or callable(problem.jac) else problem.jac
+    if known is not None:
+        parts = problem.size // known.shape[0]  # a complex entry of the sparsity is 2 by 2
+        return int(sparse_if_mostly_zeros(known).size) * parts**2
+    # The Jacobian may turn out to be dense, unless no dense one could fit.
+    return problem.size**2 if 8 * problem.size**2 < spare_bytes else 0
+
+
+def solves_that_fit(problem: Problem, solve: Prepared, other_bytes: int) -> int:
     """Return how many such solves have room to grow beside the other bytes."""
     spare = allocation.allowed_memory() - other_bytes
     each = _GROWTH * solve.nbytes
-    # A large system's Jacobian may turn out to be dense, unless no dense one could fit.
-    size = solve.output.states.shape[1]
-    if solve.is_large and 8 * size * size < spare:
-        each += _BYTES_FOR_EACH_DENSE_ENTRY * size * size
+    if solve.is_large:
+        each += _BYTES_FOR_EACH_ENTRY * _jacobian_entries(problem, spare)
     return max(0, spare // each)
