@@ -6,6 +6,7 @@ from collections import namedtuple
 import numba
 import numpy as np
 from numba.experimental import jitclass
+from numba.extending import intrinsic
 from numba.typed import Dict, List
 
 Pair = namedtuple("Pair", "table scratch")
@@ -46,6 +47,14 @@ def longer(first, second):
     return first if np.sort(first)[-1] > np.median(second) else second
 
 
+@intrinsic
+def as_pointer(_, address):
+    def generate(context, builder, signature, values):
+        return builder.inttoptr(values[0], context.get_value_type(signature.return_type))
+
+    return numba.types.CPointer(numba.float64)(address), generate
+
+
 def in_python(a):
     a[0] = 1.0
 
@@ -56,6 +65,7 @@ def typed_dict(value):
     return table
 
 
+SCRATCH = np.ones(2)
 VALUES = {
     "vector": lambda: np.array([1.0, 2.0]),
     "strided": lambda: np.ones(4)[::2],
@@ -73,6 +83,10 @@ VALUES = {
     "dict_of_arrays": lambda: typed_dict(np.ones(2)),
     "model": Model,
     "generator": lambda: np.random.default_rng(0),
+    "generators": lambda: (1.0, np.random.default_rng(0)),
+    "count": lambda: 2,
+    "address": lambda: SCRATCH.ctypes.data,
+    "addresses": lambda: np.array([SCRATCH.ctypes.data]),
     "text": lambda: "fast",
 }
 # The kind of `a`, and the statements that come before `return -y`.
@@ -102,6 +116,10 @@ READERS = [
     ("dict_of_arrays", "for b in a.values(): y *= b"),
     ("model", "y = -a.slope(y)"),
     ("text", "y *= a == 'fast'"),
+    ("count", "b = np.ones((a, 4)).T[::2]; b[0] = t; y[::-1] *= b[1] + SCRATCH[::-1]"),
+    ("address", "y *= numba.carray(as_pointer(a), 2)"),
+    ("addresses", "as_pointer(y.ctypes.data)[0] *= as_pointer(a[0])[1]"),
+    ("generators", "y *= a[0]"),
 ]
 WRITERS = [
     ("vector", "a[0] = t"),
@@ -144,6 +162,11 @@ WRITERS = [
     ("model", "a.table[0] = t"),
     ("model", "a.renew()"),
     ("generator", "y *= a.random()"),
+    ("generators", "y *= a[1].normal()"),
+    ("address", "as_pointer(a)[0] = t"),
+    ("address", "put(numba.carray(as_pointer(a), 2), t)"),
+    ("addresses", "as_pointer(a[0] + 8)[0] = t"),
+    ("addresses", "numba.carray(as_pointer(a[0]), 2)[:] = y"),
 ]
 clear = ctypes.CFUNCTYPE(None, ctypes.c_size_t, ctypes.c_int, ctypes.c_size_t)(ctypes._memset_addr)
 

@@ -81,26 +81,21 @@ def is_copied(kind: Any) -> bool:
     return isinstance(kind, types.List | types.Set) or any(map(is_copied, parts_of(kind)))
 
 
-def has_memory(kind: Any) -> bool:
-    """Say whether a value of this type may hold something that a function can change."""
+def may_hold_address(kind: Any) -> bool:
+    """Say whether a value of this type may lead a function to memory, as even an integer can."""
     if isinstance(kind, types.BaseTuple):
-        return any(map(has_memory, kind))
-    constants = types.Number | types.Boolean | types.NoneType | types.UnicodeType | types.Dispatcher
-    return not isinstance(kind, constants)
+        return any(map(may_hold_address, kind))
+    numbers = types.Float | types.Complex | types.Boolean
+    return not isinstance(kind, numbers | types.NoneType | types.UnicodeType | types.Dispatcher)
 
 
 def is_container(kind: Any) -> bool:
     """Say whether a function may be able to change more of such a value than numbers in place."""
     if isinstance(kind, types.BaseTuple):
         return any(map(is_container, kind))
-    return has_memory(kind) and not isinstance(kind, types.Array | types.Record)
-
-
-def is_random_generator(kind: Any) -> bool:
-    """Say whether this type is, or is a tuple with, a NumPy generator of random numbers."""
-    if isinstance(kind, types.BaseTuple):
-        return any(map(is_random_generator, kind))
-    return isinstance(kind, types.NumPyRandomGeneratorType | types.NumPyRandomBitGeneratorType)
+    return may_hold_address(kind) and not isinstance(
+        kind, types.Integer | types.Array | types.Record
+    )
 
 
 class _ReflectedTuple(types.Tuple):

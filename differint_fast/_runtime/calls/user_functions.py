@@ -22,7 +22,7 @@ from ..compiler.internals import (
 )
 from ..compiler.locking import run_compiler
 from .adapters import adapter_for, offered_types
-from .extra_arguments import each_type, is_random_generator
+from .extra_arguments import each_type
 from .results import can_store
 from .writes import may_write
 
@@ -82,9 +82,6 @@ def writes_to_args(function: Any, call: Call, args_type: Any, places: tuple[int,
     """Say whether a function that is called by address may write to `args` at these places."""
 
     def analyse() -> bool:
-        # A generator keeps the address of its state as an integer, which cannot be followed.
-        if any(is_random_generator(each_type(args_type)[k]) for k in places):
-            return True
         signature = signature_for(function, _given_types(call, args_type))
         module, name, parameters = llvm_function(function, tuple(signature.args))
         return may_write(module, name, [i for k in places for i in parameters[call.leading + k]])

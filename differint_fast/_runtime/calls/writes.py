@@ -3,7 +3,9 @@
 The method is Andersen's points-to analysis. Memory is divided into regions: one for all that the
 arguments reach, and one for each place in the code that allocates. Each value has the set of
 regions to which it may point, and each region has the set to which its contents may point. The sets
-grow until no instruction adds to them. Whatever cannot be followed counts as a write.
+grow until no instruction adds to them. Whatever cannot be followed counts as a write: a
+pointer that is made from an integer of unknown origin may point anywhere, so a store or a call
+through such a pointer is a write. A random generator reaches its state in that way.
 
 Compiling the function for read-only arrays would not do. Numba lets `a += 1` and `a.sort()` write
 to such an array, and has no read-only list, dict or jitclass.
@@ -11,7 +13,7 @@ to such an array, and has no read-only list, dict or jitclass.
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 # The C functions that are known to write through no arguments but those at these places.
@@ -31,11 +33,11 @@ _WRITTEN_PLACES = {
 
 
 class _Region(NamedTuple):
-    kind: str  # "shared", "stack", "block", or the "data" to which a block points
+    kind: str  # "shared", "unknown", "stack", "block", or the "data" to which a block points
     origin: Hashable = None
 
 
-_SHARED = _Region("shared")
+_SHARED, _UNKNOWN = _Region("shared"), _Region("unknown")
 _Regions = set[_Region]
 
 
@@ -84,7 +86,8 @@ class _Analysis:
     def __init__(self, module: Any) -> None:
         self.functions = {hash(function): function for function in module.functions}
         self.instructions: dict[int, list[_Instruction]] = {}
-        self.contents: defaultdict[_Region, _Regions] = defaultdict(set, {_SHARED: {_SHARED}})
+        self.contents: defaultdict[_Region, _Regions] = defaultdict(set)
+        self.contents.update({_SHARED: {_SHARED}, _UNKNOWN: {_UNKNOWN}})
         self.frames: list[_Frame] = []
         self.has_grown = self.has_written = False
 
@@ -107,13 +110,16 @@ class _Analysis:
     def load(self, regions: Iterable[_Region]) -> _Regions:
         return set().union(*(self.contents[region] for region in regions))
 
+    def write_to(self, regions: _Regions) -> None:
+        self.has_written |= _SHARED in regions or _UNKNOWN in regions
+
     def store(self, stored: _Regions, regions: _Regions) -> None:
-        self.has_written |= _SHARED in regions
+        self.write_to(regions)
         for region in regions:
             self.add(self.contents[region], stored)
 
     def call(self, frame: _Frame, instruction: _Instruction) -> _Regions:
-        *arguments, _ = (frame.targets[operand] for operand in instruction.operands)
+        *arguments, address = (frame.targets[operand] for operand in instruction.operands)
         given: _Regions = set().union(*arguments)
         function = self.functions.get(instruction.operands[-1])
         name = "" if function is None else function.name
@@ -125,7 +131,7 @@ class _Analysis:
         if function is None or function.is_declaration:
             # An array goes to Python as a structure on the stack.
             on_stack = self.load(region for region in given if region.kind == "stack")
-            self.has_written |= _SHARED in given | on_stack
+            self.write_to(given | on_stack | (address & {_UNKNOWN}))
             return self.new_block((frame, instruction.result)) | self.load(given)
         if instruction.result not in frame.callees:
             callee = frame.running(function) or self.enter(function, frame)
@@ -157,6 +163,23 @@ class _Analysis:
             case _:  # also arithmetic, since Numba finds a strided item through an integer
                 self.add(result, set().union(*operands))
 
+    def each_instruction(self) -> Iterator[tuple[_Frame, _Instruction]]:
+        for frame in self.frames:  # which may grow meanwhile
+            for instruction in self.instructions[hash(frame.function)]:
+                yield frame, instruction
+
+    def settle(self) -> None:
+        while self.has_grown and not self.has_written:
+            self.has_grown = False
+            for frame, instruction in self.each_instruction():
+                self.follow(frame, instruction)
+
+    def mark_unknown_pointers(self) -> None:
+        """Only the settled sets show which integers come from no known pointer."""
+        for frame, instruction in self.each_instruction():
+            if instruction.opcode == "inttoptr" and not frame.targets[instruction.result]:
+                self.add(frame.targets[instruction.result], {_UNKNOWN})
+
 
 def may_write(module: Any, name: str, places: Collection[int]) -> bool:
     """Say whether a function of an LLVM module may write to what some of its parameters reach."""
@@ -166,9 +189,7 @@ def may_write(module: Any, name: str, places: Collection[int]) -> bool:
         if _may_hold_pointer(value):
             entry.parameters[place] |= {_SHARED} if place in places else analysis.new_block(place)
     analysis.has_grown = True
-    while analysis.has_grown and not analysis.has_written:
-        analysis.has_grown = False
-        for frame in analysis.frames:  # which grow meanwhile
-            for instruction in analysis.instructions[hash(frame.function)]:
-                analysis.follow(frame, instruction)
+    analysis.settle()
+    analysis.mark_unknown_pointers()
+    analysis.settle()
     return analysis.has_written

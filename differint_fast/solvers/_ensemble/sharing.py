@@ -3,7 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..._runtime.calls.extra_arguments import each_type, has_memory, is_container, type_of_args
+from ..._runtime.calls.extra_arguments import (
+    each_type,
+    is_container,
+    may_hold_address,
+    type_of_args,
+)
 from ..._runtime.calls.user_functions import is_compiled, writes_to_args
 from ..._runtime.compiler.locking import is_importing
 from ..._runtime.data import allocation
@@ -32,9 +37,7 @@ def allows_threads(system: System, has_params: bool, is_requested: bool) -> bool
     first = int(has_params)  # each member has its own row of `params`
     if not is_requested:
         # A plain function holds the GIL, and may not be safe to call from two threads.
-        return bool(system.codes.all()) and not _may_be_written(system, first, has_memory)
-    if is_importing() and not system.codes.all():
-        return False
+        return bool(system.codes.all()) and not _may_be_written(system, first, may_hold_address)
     # A change to a container can free memory that compiled code on another thread is using.
     has_compiled = any(is_compiled(user.function) for user in system.functions if user.args)
     return not (has_compiled and _may_be_written(system, first, is_container))

@@ -71,9 +71,10 @@ def solve_ensemble(
         Further arguments, which all members share.
     workers : int, optional
         The most threads to use. By default, a jitted `fun` uses all threads. One thread is used if
-        a function is plain Python, or may write to an array or another object in `args`. The result
-        is identical for any number of workers, unless you pass `workers` and a function writes to
-        something that the members share.
+        a function is plain Python, or may write to an array or another object in `args`. Unless you
+        pass `workers`, writes to `args` therefore give the result of one worker. State that is kept
+        elsewhere, as by `np.random` or a C library, is not examined. If no function writes to
+        shared state, the result is identical for any number of workers.
     progress : bool
         Show a tqdm bar of the finished members.
     dt, method, rtol, atol, jac, jac_sparsity, max_step, breakpoints, events, delays, history
