@@ -10,17 +10,25 @@ from support import environment, run_python
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("jit", ["numba.njit", ""])
-def test_a_module_that_solves_can_be_imported_from_a_thread(jit, tmp_path):
+@pytest.mark.parametrize("fun", ["plain", "numba.njit(decay)", "numba.njit(leaves_compiled_code)"])
+def test_a_module_that_solves_can_be_imported_from_a_thread(fun, tmp_path):
     module = f"""
         import numba
         import differint_fast as df
 
         def decay(t, y):
-            {"pass" if jit else "import model"}
             return -y
 
-        fun = {jit}(decay)
+        def plain(t, y):
+            import model
+            return -y
+
+        def leaves_compiled_code(t, y):
+            with numba.objmode():
+                plain(t, y)
+            return -y
+
+        fun = {fun}
         single = df.solve_fde(fun, (0, 1), 1, 1, t_eval=[1]).y
         many = df.solve_ensemble(fun, (0, 1), 1, [[1]] * 200, t_eval=[1], workers=2).y
     """

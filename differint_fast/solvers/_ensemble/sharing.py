@@ -35,6 +35,9 @@ def _may_be_written(system: System, first: int, matters: Callable[[Any], bool]) 
 def allows_threads(system: System, has_params: bool, is_requested: bool) -> bool:
     """`is_requested` says whether the user passed `workers`, and so vouches for the functions."""
     first = int(has_params)  # each member has its own row of `params`
+    # Even a jitted function may import: in `objmode`, or to unpickle the class of its exception.
+    if is_importing():
+        return False
     if not is_requested:
         # A plain function holds the GIL, and may not be safe to call from two threads.
         return bool(system.codes.all()) and not _may_be_written(system, first, may_hold_address)
