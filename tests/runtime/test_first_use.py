@@ -4,9 +4,12 @@ import os
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
 import pytest
 from support import environment, run_python
+
+from differint_fast._runtime.compiler.cache import _is_writable
 
 
 @pytest.mark.slow
@@ -69,3 +72,42 @@ def test_only_a_person_who_waits_gets_the_notice_and_only_once(tmp_path):
     assert messages_while_compiling(tmp_path / "log", on_terminal=False) == "."
     assert messages_while_compiling(tmp_path / "person", on_terminal=True).count("--compile") == 1
     assert messages_while_compiling(tmp_path / "person", on_terminal=True) == "."
+
+
+def test_a_folder_is_probed_once_and_left_empty(tmp_path, monkeypatch):
+    assert _is_writable(tmp_path / "new" / "folder")
+    assert not list((tmp_path / "new" / "folder").iterdir())
+    modes = []
+
+    def refuse(path, mode):
+        modes.append(mode)
+        raise PermissionError(path)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "open", refuse)  # Permissions do not stop root.
+        assert not _is_writable(tmp_path)
+    assert modes == ["xb"]
+
+
+@pytest.mark.slow
+def test_a_helper_process_stores_the_code_of_its_tasks(tmp_path):
+    code = """
+        import time
+        from differint_fast import _compile_ahead as ahead
+        from differint_fast._runtime.compiler.cache import cache_folders
+
+        def stored():
+            files = cache_folders().writable.glob("*.nbc")
+            return sorted(file.name.rpartition("_")[0] for file in files)
+
+        names = "_kernels.dot.dot", "solvers._functions.sparsity._colour"
+        tasks = [task for task in ahead._kernel_tasks() if task.name in names]
+        shared = ahead._in_parallel(tasks, 2)
+        own = next(shared)  # This process runs no task, so only the helper can store code.
+        deadline = time.monotonic() + 200
+        while not stored() and time.monotonic() < deadline:
+            time.sleep(0.05)
+        print(own.name, *(task.name for task in shared), *stored())
+    """
+    printed = run_python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).split()
+    assert printed == ["_kernels.dot.dot", "solvers._functions.sparsity._colour", "_colour"]
