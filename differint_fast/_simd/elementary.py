@@ -19,6 +19,8 @@ _LARGEST_DECAY = 100.0  # exp(-100) is well clear of subnormal numbers
 _HIGH_BITS = 30  # after the point; so few that the product with any double's exponent is exact
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # n * high is exact
 _EXP_TERMS = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
+_ODD_EXP_TERMS, _EVEN_EXP_TERMS = _EXP_TERMS[:-2:2], _EXP_TERMS[1:-2:2]  # from the square on
+_LARGEST_EXPONENT = 709.2  # 1023 octaves, the range of `_two_to`
 _LOG_TERMS = tuple(2 / math.log(2) / n for n in range(21, 0, -2))
 
 
@@ -75,6 +77,22 @@ def decayed(z: Vector) -> Vector:
     z = where_less(z, _LARGEST_DECAY, z, _LARGEST_DECAY)
     whole = fma(z, -1 / math.log(2), _ROUNDER) - _ROUNDER
     return _scaled_exp(fma(whole, -_LN2_LOW, fma(whole, -_LN2_HIGH, 0.0 - z)), whole)
+
+
+@inline
+def exp_and_expm1(x: Vector) -> tuple[Vector, Vector]:
+    """Return exp(x) and exp(x) - 1, each to rounding. A result below 1e-308 is zero."""
+    x = where_less(x, -_LARGEST_EXPONENT, -_LARGEST_EXPONENT, x)
+    x = where_less(_LARGEST_EXPONENT, x, _LARGEST_EXPONENT, x)
+    rounded = fma(x, 1 / math.log(2), _ROUNDER)
+    whole = rounded - _ROUNDER
+    small = fma(whole, -_LN2_LOW, fma(whole, -_LN2_HIGH, x))
+    square = small * small
+    # Two polynomials in the square take half as long as one, since they run side by side.
+    higher = fma(polynomial(_ODD_EXP_TERMS, square), small, polynomial(_EVEN_EXP_TERMS, square))
+    excess = fma(higher, square, small)
+    scale = _two_to(rounded)
+    return fma(excess, scale, scale), fma(excess, scale, scale - 1.0)
 
 
 class Exponent(NamedTuple):

@@ -7,6 +7,7 @@ import operator
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
@@ -89,6 +90,31 @@ def load(_: Any, array: Any, at: Any) -> Any:
 def store(_: Any, array: Any, at: Any, value: Any) -> Any:
     """Set the vector that starts at array[at]."""
     return emitting(types.void, (array, at, _VectorType(array.dtype)), Emitter.store, array)
+
+
+@intrinsic
+def load_doubles(_: Any, array: Any, at: Any) -> Any:
+    """Return the vector of doubles that starts at array[at], in an array of either precision."""
+
+    def body(emit: Emitter, values: Any, at: Any) -> Any:
+        return emit.converted(emit.load(values, at, _lanes_of(emit, array)), emit.vector)
+
+    return emitting(vector, (array, at), body)
+
+
+@intrinsic
+def store_doubles(_: Any, array: Any, at: Any, value: Any) -> Any:
+    """Store a vector of doubles from array[at] on, rounded to the array's precision."""
+
+    def body(emit: Emitter, values: Any, at: Any, value: Any) -> None:
+        emit.store(values, at, emit.converted(value, _lanes_of(emit, array)))
+
+    return emitting(types.void, (array, at, vector), body)
+
+
+def _lanes_of(emit: Emitter, array: Any) -> Any:
+    """Return the LLVM type of as many of an array's items as a vector has doubles."""
+    return ir.VectorType(emit.context.get_data_type(array.dtype), LANES)
 
 
 @intrinsic
