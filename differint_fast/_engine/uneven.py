@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._inputs.positions import Positions, check_position_count
+from .._kernels.geometric import WIDEST_RANGE
 from .._kernels.modes import NEARLY_ZERO, reciprocal_gamma
 from .._kernels.uneven.batch import run_together
 from .._kernels.uneven.direct import direct_history
-from .._kernels.uneven.octaves import WIDEST_RANGE, grid_of
+from .._kernels.uneven.octaves import grid_of
 from .._kernels.uneven.single import run_singly
 from .._runtime.compiler.signatures import Array, Floats
 from .._schemes.base import Scheme

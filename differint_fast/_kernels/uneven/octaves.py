@@ -17,9 +17,9 @@ from ..._runtime.compiler.jit import inline
 from ..._runtime.compiler.signatures import Floats, Table
 from ..._simd.elementary import Exponent, polynomial, split_exponent
 from ..._simd.vector import Vector, fma
+from ..geometric import add_slower_modes, geometric_rule
 from ..modes import reciprocal_gamma
 
-WIDEST_RANGE = 1e250  # of span / step; the rates must fit in a float
 CHAINS = 3
 FULL_DECAY = 40.0  # expm1(-z) is exactly -1 from here
 SLOWEST = 2.0**-7  # the least rate above zero; short Taylor series are enough for it
@@ -28,15 +28,7 @@ RATES = tuple(SLOWEST * 2 ** (chain / CHAINS) for chain in range(CHAINS))
 UNIT_RATE_MODE = 1 + 7 * CHAINS  # the mode of rate 1; that of rate 0 comes first
 _MEAN_TERMS = tuple((-1) ** n / math.factorial(n + 1) for n in range(6, -1, -1))
 _MOMENT_TERMS = tuple((-1) ** n / math.factorial(n) / (n + 2) for n in range(6, -1, -1))
-# All slower rates are interpolated from rate 0 and from these multiples of the slowest.
-_RATE_NODES = np.array([0.0, 1, 2, 4, 8, 16, 32])
-_FROM_MOMENTS = np.array(
-    [
-        np.poly(others)[::-1] / np.prod(node - others)
-        for node in _RATE_NODES
-        for others in [_RATE_NODES[node != _RATE_NODES]]
-    ]
-)
+_RULE = geometric_rule(math.log(2) / CHAINS, nodes=7, node_step=CHAINS)
 
 
 class Grid(NamedTuple):
@@ -92,11 +84,8 @@ def grid_of(x: Floats, least_step: float, alpha: float, has_level: bool) -> Grid
     factor = reciprocal_gamma(1 - alpha if alpha > 0 else -alpha)
     count = CHAINS * (octaves_for.py_func(least_step / span) + SPARE_OCTAVES)
     rates = np.multiply.outer(np.ldexp(1.0, np.arange(count // CHAINS)), RATES).ravel()
-    spacing = math.log(2) / CHAINS
-    amplitudes = np.append(0, rates**power * (spacing * factor * reciprocal_gamma(power)))
-    moments = amplitudes[1] / np.expm1((power + np.arange(_RATE_NODES.size)) * spacing)
-    node_modes = np.append(0, 1 + CHAINS * np.arange(_RATE_NODES.size - 1))
-    amplitudes[node_modes] += _FROM_MOMENTS @ moments
+    amplitudes = np.append(0, rates**power * (_RULE.spacing * factor * reciprocal_gamma(power)))
+    amplitudes[0] = add_slower_modes.run(_RULE, power, amplitudes[1:])
     factors = reciprocal_gamma(2 - alpha), factor if has_level else 0.0
     return Grid(
         x, 1 / span, amplitudes, alpha, split_exponent.py_func(-alpha), *factors, span**-alpha

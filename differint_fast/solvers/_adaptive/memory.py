@@ -13,6 +13,7 @@ from functools import partial
 
 import numpy as np
 
+from ..._kernels.geometric import GeometricRule, add_slower_modes, geometric_rule
 from ..._runtime.compiler.jit import inline, kernel, routine
 from ..._runtime.compiler.signatures import Buffer, Floats, Matrix
 from ..._runtime.data.allocation import require_memory
@@ -39,8 +40,7 @@ from .step import Step
 _NEGLIGIBLE_DECAY = 37.0  # exp(-37) is below rounding; a mode that decays so far is left out
 _SLOWEST_OCTAVES = 9  # the slowest rate is this far below 1/span, where a quartic in it is exact
 # Every slower mode is interpolated from rate zero and the modes at 1, 2, 4 and 8 times that rate.
-_INTERPOLATING_MODES = np.arange(4) * PER_OCTAVE
-_INTERPOLATION = np.linalg.inv(np.vander([0.0, 1, 2, 4, 8], increasing=True)).T.copy()
+_GEOMETRIC = geometric_rule(LOG_SPACING, nodes=5, node_step=PER_OCTAVE)
 
 _THREADED_FROM = 1024  # equations that repay waking a thread
 # A small system starts with room for most solves, since growing needs a call of Python.
@@ -52,6 +52,7 @@ _SPARE_MODES = 2 * LANES * PER_OCTAVE  # added at each growth, so that growth is
 class Memory(Record):
     rule: Rule
     step: Step
+    geometric: GeometricRule
     grid_tables: Exponentials
     own_tables: Exponentials  # for a step whose size is not on the grid
     max_step: float  # sizes on the grid are max_step * on_grid(index)
@@ -99,6 +100,7 @@ def memory_of(problem: Problem, rule: Rule, step: Step, max_step: float) -> Memo
     return Memory(
         rule=rule,
         step=step,
+        geometric=_GEOMETRIC,
         grid_tables=grid_exponentials(rule.stages),
         own_tables=exponentials_of(rule.stages, modes),
         max_step=max_step,
@@ -119,26 +121,8 @@ def _is_whole(alpha: float) -> bool:
 
 
 @routine
-def _add_slower_modes(memory: Memory, order: int, power: float) -> None:
-    """Share the infinitely many modes below the slowest among the modes that interpolate them."""
-    amplitudes = memory.amplitudes
-    slowest_amplitude = amplitudes[order, 0]
-    for degree in range(len(_INTERPOLATION)):
-        # The sum of amplitude * (rate / slowest rate)**degree over them is a geometric series.
-        total = slowest_amplitude / math.expm1((power + degree) * LOG_SPACING)
-        memory.constant_amplitudes[order] += _INTERPOLATION[0, degree] * total
-        if degree > 0:
-            for k in range(_INTERPOLATING_MODES.size):
-                amplitudes[order, _INTERPOLATING_MODES[k]] += _INTERPOLATION[k + 1, degree] * total
-
-
-@routine
 def _extend_amplitudes(memory: Memory, count: int) -> None:
-    """Find the amplitudes of the first `count` modes.
-
-    t**-power is the integral of rate**power * exp(-rate * t) / Gamma(power) over log(rate). The
-    amplitudes are the weights of the trapezoidal rule for that integral.
-    """
+    """Find the amplitudes of the first `count` modes, by the rule of `_kernels/geometric.py`."""
     orders = memory.rule.orders
     for order in range(orders.size):
         alpha = orders[order]
@@ -160,7 +144,7 @@ def _extend_amplitudes(memory: Memory, count: int) -> None:
         for m in range(first, count, LANES):
             store(own, m, factor * vector_power(load(own, m), exponent))
         if memory.known_amplitudes == 0:
-            _add_slower_modes(memory, order, power)
+            memory.constant_amplitudes[order] = add_slower_modes(memory.geometric, power, own)
     memory.known_amplitudes = count
 
 

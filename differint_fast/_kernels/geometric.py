@@ -1,0 +1,106 @@
+"""Modes whose rates grow geometrically, for distances whose range is not known in advance.
+
+    x**-power = integral of rate**power * exp(-rate * x) / Gamma(power) over log(rate)
+
+The trapezoidal rule for that integral has evenly spaced logarithms of rates. Faster modes can be
+added at any time, as distances shrink. The infinitely many modes below the slowest rate are
+interpolated, as a polynomial in the rate, from rate zero and from a few modes, called nodes.
+"""
+
+import math
+
+import numpy as np
+
+from .._runtime.compiler.jit import inline, kernel
+from .._runtime.compiler.signatures import Buffer, Floats, Table
+from .._runtime.data.borrowed import on_stack
+from .._runtime.data.records import Record, record
+from .._simd.codegen import LANES
+from .._simd.vector import Vector, fma, load, splat, store
+
+WIDEST_RANGE = 1e250  # of the longest distance over the shortest; the rates must fit in a float
+MOST_NODES = 10
+_NODES_ROOM = MOST_NODES * LANES
+_NEWTON_STEPS = 8  # enough for the two equations below, whose sides are nearly linear
+
+
+@record
+class GeometricRule(Record):
+    spacing: float  # of the logarithms of the rates
+    nodes: int  # how many, with rate zero
+    node_step: int  # the modes from one node to the next
+    growths: Table  # expm1(degree * spacing), for each degree of the polynomial
+    lagrange: Table  # each node's Lagrange polynomial in rate / slowest rate, from degree 0 up
+
+
+def geometric_rule(spacing: float, nodes: int, node_step: int = 1) -> GeometricRule:
+    """Return the rule whose nodes are rate zero, and every `node_step`-th mode from the slowest."""
+    rates = np.append(0, np.exp(spacing * node_step * np.arange(nodes - 1)))
+    lagrange = [
+        np.poly(others)[::-1] / np.prod(rate - others)
+        for rate in rates
+        for others in [rates[rates != rate]]
+    ]
+    growths = np.expm1(spacing * np.arange(nodes))
+    return GeometricRule(
+        spacing=spacing,
+        nodes=nodes,
+        node_step=node_step,
+        growths=growths,
+        lagrange=np.ravel(lagrange),
+    )
+
+
+def spacing_for(power: float, tol: float) -> float:
+    """Return the spacing at which the rule's relative error is `tol`.
+
+    The error is 2 * |Gamma(power + i * w)| / Gamma(power), with w = 2 * pi / spacing.
+    """
+    frequency = power - math.log(tol)
+    for _ in range(_NEWTON_STEPS):
+        z = complex(power, frequency)
+        log_gamma = (z - 0.5) * np.log(z) - z + math.log(2 * math.pi) / 2 + 1 / (12 * z)  # Stirling
+        frequency += (log_gamma.real - math.lgamma(power) - math.log(tol / 2)) / np.angle(z)
+    return float(2 * math.pi / frequency)
+
+
+def last_decay_for(power: float, spacing: float, tol: float) -> float:
+    """Return the rate * x from which modes, all together, are less than `tol` of x**-power."""
+    decay = 2 * power - math.log(tol)
+    for _ in range(_NEWTON_STEPS):
+        log_mode = power * math.log(decay) - decay - math.lgamma(power) + math.log(spacing)
+        # Each later mode is smaller by this factor at least.
+        ratio = math.exp(power * spacing - decay * math.expm1(spacing))
+        decay += (log_mode - math.log(tol * (1 - ratio))) / (1 - power / decay)
+    return decay
+
+
+@inline
+def share_slower_modes(
+    rule: GeometricRule, excess: Vector, slowest: Vector, shares: Floats, at: int, stride: int
+) -> None:
+    """Store each node's share of the amplitudes below the slowest rate, `stride` apart.
+
+    `slowest` is the amplitude at that rate, and `excess` is expm1(power * spacing).
+    """
+    moments = on_stack(_NODES_ROOM, 0.0)
+    nodes, growths, lagrange = rule.nodes, rule.growths, rule.lagrange
+    for degree in range(nodes):
+        # The sum of amplitude * (rate / slowest rate)**degree over them is a geometric series.
+        store(moments, degree * LANES, slowest / fma(growths[degree], excess + 1.0, excess))
+    for node in range(nodes):
+        share = splat(0.0)
+        for degree in range(nodes):
+            share = fma(lagrange[node * nodes + degree], load(moments, degree * LANES), share)
+        store(shares, at + node * stride, share)
+
+
+@kernel
+def add_slower_modes(rule: GeometricRule, power: float, amplitudes: Buffer) -> float:
+    """Add their shares to amplitudes that start at the slowest rate. Return rate zero's share."""
+    shares = on_stack(_NODES_ROOM, 0.0)
+    excess = splat(math.expm1(power * rule.spacing))
+    share_slower_modes(rule, excess, splat(amplitudes[0]), shares, 0, LANES)
+    for node in range(1, rule.nodes):
+        amplitudes[(node - 1) * rule.node_step] += shares[node * LANES]
+    return shares[0]
