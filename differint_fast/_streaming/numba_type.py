@@ -5,7 +5,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import types
 from numba.extending import (
     overload,
     overload_attribute,
@@ -16,11 +15,11 @@ from numba.extending import (
 from .._kernels.soe.grid import Grid, advance
 from .._runtime.compiler.signatures import BUFFER, TABLE
 from .._runtime.data.borrowed import data_address
+from .._runtime.data.overloads import INLINED, REAL, dimensions_of, is_absent, is_output, shape_type
 from .._runtime.data.records import HANDLE, record_reader
 from .._runtime.data.views import ViewType, register_view
 from .steps import AFTER, COUNT, has_room, history_term, next_weight, push_in_place, push_scalar
 
-_REAL = types.Integer, types.Float, types.Boolean
 _FULL = "the stream would pass its max_steps; make it with a larger max_steps"
 _WRONG_SHAPE = "a sample must have the stream's shape"
 _NOT_REAL = "a sample must be a real number or an array of them"
@@ -30,8 +29,7 @@ _BAD_OUT = "out must be a writable float64 array of the stream's shape"
 class StreamType(ViewType):
     def __init__(self, ndim: int, rebuild: Callable[..., Any]) -> None:
         self.ndim = ndim
-        shape = types.UniTuple(types.int64, ndim) if ndim else types.Tuple(())
-        members = [("buffer", BUFFER), ("tables", TABLE), ("shape", shape)]
+        members = [("buffer", BUFFER), ("tables", TABLE), ("shape", shape_type(ndim))]
         if ndim:  # A scalar stream is never a grid.
             members.append(("handle", HANDLE))
         super().__init__(f"Stream{ndim}d", members, rebuild)
@@ -40,29 +38,6 @@ class StreamType(ViewType):
 stream_type = cache(StreamType)
 register_view(StreamType, "buffer", "tables", "shape", "handle")
 _grid_of = record_reader(Grid)
-
-
-def _dimensions(samples: Any) -> int | None:
-    """Return the dimensions of real numbers, arrays, lists or tuples; None for anything else."""
-    if isinstance(samples, _REAL):
-        return 0
-    if isinstance(samples, types.Array):
-        return samples.ndim if isinstance(samples.dtype, _REAL) else None
-    if isinstance(samples, types.List | types.BaseTuple):
-        items = [samples.dtype] if isinstance(samples, types.List) else samples.types
-        inner = {_dimensions(item) for item in items}
-        depth = inner.pop() if len(inner) == 1 else None
-        return None if depth is None else depth + 1
-    return None
-
-
-def _is_output(out: Any, ndim: int) -> bool:
-    is_array = isinstance(out, types.Array) and out.ndim == ndim
-    return is_array and out.dtype == types.float64 and out.mutable
-
-
-def _is_absent(out: Any) -> bool:
-    return out is None or isinstance(out, types.NoneType | types.Omitted)
 
 
 @register_jitable
@@ -125,11 +100,7 @@ def _refusal(dimensions: int | None) -> tuple[type[Exception], str]:
     return (TypeError, _NOT_REAL) if dimensions is None else (ValueError, _WRONG_SHAPE)
 
 
-# A step is a few nanoseconds of work, so a call and its reference counts would show.
-_INLINED = {"forceinline": True}
-
-
-@overload_attribute(StreamType, "count", jit_options=_INLINED)
+@overload_attribute(StreamType, "count", jit_options=INLINED)
 def _count(self: Any) -> Any:
     def count(self: Any) -> Any:
         return int(self._buffer[COUNT])
@@ -137,7 +108,7 @@ def _count(self: Any) -> Any:
     return count
 
 
-@overload_attribute(StreamType, "weight", jit_options=_INLINED)
+@overload_attribute(StreamType, "weight", jit_options=INLINED)
 def _weight(self: Any) -> Any:
     def weight(self: Any) -> Any:
         return next_weight(self._buffer, self._tables)
@@ -175,7 +146,7 @@ def _fill_memory_by_type(stream: Any, out: Any) -> Any:
     return contiguous if out.layout == "C" else strided
 
 
-@overload_method(StreamType, "memory", jit_options=_INLINED)
+@overload_method(StreamType, "memory", jit_options=INLINED)
 def _memory(self: Any, out: Any = None) -> Any:
     def scalar_memory(self: Any, out: Any = None) -> Any:
         return history_term(self._buffer, 0)
@@ -192,9 +163,9 @@ def _memory(self: Any, out: Any = None) -> Any:
             raise TypeError(_BAD_OUT)
         return out
 
-    if _is_absent(out):
+    if is_absent(out):
         return memory if self.ndim else scalar_memory
-    return memory_into if _is_output(out, self.ndim) else refuse
+    return memory_into if is_output(out, self.ndim) else refuse
 
 
 def _push_into(out: Any) -> Any:
@@ -216,10 +187,10 @@ def _push_into(out: Any) -> Any:
     return directly if out.ndim and out.layout == "C" else through_a_copy
 
 
-@overload_method(StreamType, "push", jit_options=_INLINED)
+@overload_method(StreamType, "push", jit_options=INLINED)
 def _push(self: Any, sample: Any, out: Any = None) -> Any:
-    dimensions = _dimensions(sample)
-    has_bad_out = not (_is_absent(out) or _is_output(out, self.ndim))
+    dimensions = dimensions_of(sample)
+    has_bad_out = not (is_absent(out) or is_output(out, self.ndim))
     error, message = (TypeError, _BAD_OUT) if has_bad_out else _refusal(dimensions)
 
     # A sample of the wrong kind is refused when the call runs, as in Python, not when it compiles.
@@ -240,14 +211,14 @@ def _push(self: Any, sample: Any, out: Any = None) -> Any:
 
     if has_bad_out or dimensions != self.ndim:
         return refuse
-    if not _is_absent(out):
+    if not is_absent(out):
         return _push_into(out)
-    return push_number if isinstance(sample, _REAL) else push_array
+    return push_number if isinstance(sample, REAL) else push_array
 
 
 @overload_method(StreamType, "extend")
 def _extend(self: Any, samples: Any) -> Any:
-    dimensions = _dimensions(samples)
+    dimensions = dimensions_of(samples)
     error, message = _refusal(dimensions)
 
     def refuse(self: Any, samples: Any) -> Any:

@@ -18,12 +18,12 @@ from numba.extending import (
 
 from .._engine.prepared import Prepared, apply_serially
 from .._runtime.data.borrowed import data_address
+from .._runtime.data.overloads import INLINED, dimensions_of, is_output
 from .._runtime.data.records import HANDLE, record_reader
 from .._runtime.data.views import ViewType, register_view
 
 _WRONG_LENGTH = "a vector must have the operator's number of samples, as must out"
 _NOT_REAL = "in compiled code, a vector must be a real 1-d array, and out a writable float64 one"
-_INLINED = {"forceinline": True}
 
 
 class OperatorType(ViewType):
@@ -49,7 +49,7 @@ def _transposed(_: Any, kind: Any) -> Any:
     return kind(kind), generate
 
 
-@register_jitable(**_INLINED)
+@register_jitable(**INLINED)
 def _may_overlap(y: Any, out: Any) -> bool:
     y_first = data_address(y, 0)
     out_first = data_address(out, 0)
@@ -61,15 +61,11 @@ def _may_overlap(y: Any, out: Any) -> bool:
     return not (y_is_below or y_is_above)
 
 
-def _is_vector(kind: Any, items: Any) -> bool:
-    return isinstance(kind, types.Array) and kind.ndim == 1 and isinstance(kind.dtype, items)
-
-
 def _product(self: Any, y: Any, out: Any, transposes: bool) -> Any:
     raise NotImplementedError("compiled code only")
 
 
-@overload(_product, jit_options=_INLINED)
+@overload(_product, jit_options=INLINED)
 def _product_by_type(self: Any, y: Any, out: Any, transposes: Any) -> Any:
     def refuse(self: Any, y: Any, out: Any, transposes: Any) -> Any:
         if self._n > 0:  # when the call runs, as in Python, not when it compiles
@@ -96,16 +92,16 @@ def _product_by_type(self: Any, y: Any, out: Any, transposes: Any) -> Any:
             apply_serially(prepared, y, out, is_transposed)
         return out
 
-    if not _is_vector(y, (types.Float, types.Integer, types.Boolean)):
+    if not isinstance(y, types.Array) or dimensions_of(y) != 1:
         return refuse
     if isinstance(out, types.NoneType):
         return allocate
-    if not (_is_vector(out, types.Float) and out.dtype == types.float64 and out.mutable):
+    if not is_output(out, 1):
         return refuse
     return multiply if y.dtype == types.float64 else convert
 
 
-@overload_method(OperatorType, "matvec", jit_options=_INLINED)
+@overload_method(OperatorType, "matvec", jit_options=INLINED)
 def _matvec(self: Any, y: Any, out: Any = None) -> Any:
     def matvec(self: Any, y: Any, out: Any = None) -> Any:
         return _product(self, y, out, transposes=False)
@@ -113,7 +109,7 @@ def _matvec(self: Any, y: Any, out: Any = None) -> Any:
     return matvec
 
 
-@overload_method(OperatorType, "rmatvec", jit_options=_INLINED)
+@overload_method(OperatorType, "rmatvec", jit_options=INLINED)
 def _rmatvec(self: Any, z: Any, out: Any = None) -> Any:
     def rmatvec(self: Any, z: Any, out: Any = None) -> Any:
         return _product(self, z, out, transposes=True)
@@ -121,7 +117,7 @@ def _rmatvec(self: Any, z: Any, out: Any = None) -> Any:
     return rmatvec
 
 
-@overload(operator.matmul, jit_options=_INLINED)
+@overload(operator.matmul, jit_options=INLINED)
 def _matmul(left: Any, right: Any) -> Any:
     def matvec(left: Any, right: Any) -> Any:
         return left.matvec(right)
