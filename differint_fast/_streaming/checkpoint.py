@@ -41,13 +41,17 @@ def _damaged(cause: str) -> ValueError:
     return ValueError(f"this Stream checkpoint is damaged: {cause}")
 
 
+def require_version(saved: dict[str, Any], kind: str, version: int) -> None:
+    if saved.get("version") != version:
+        raise ValueError(
+            f"this {kind} checkpoint has format version {saved.get('version')!r}, and this release "
+            f"reads version {version}; upgrade differint-fast"
+        )
+
+
 def require_readable(saved: dict[str, Any]) -> None:
     """Refuse a checkpoint of another version, or one whose numbers would mislead compiled code."""
-    if saved.get("version") != VERSION:
-        raise ValueError(
-            f"this Stream checkpoint has format version {saved.get('version')!r}, and this release "
-            f"reads version {VERSION}; upgrade differint-fast"
-        )
+    require_version(saved, "Stream", VERSION)
     missing = [name for name in (*SETTINGS, *_PROGRESS, *_fields(0)) if name not in saved]
     if missing:
         raise _damaged(f"it lacks {', '.join(missing)}")

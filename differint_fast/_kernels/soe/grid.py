@@ -8,10 +8,10 @@ import numpy as np
 from ..._runtime.compiler.jit import inline, kernel
 from ..._runtime.compiler.signatures import Buffer, Floats, Integers, Table
 from ..._runtime.data.allocation import aligned_empty, aligned_zeros
-from ..._runtime.data.borrowed import data_address, doubles_at, on_stack
+from ..._runtime.data.borrowed import data_address, items_at, on_stack
 from ..._runtime.data.records import Record, in_python, record
 from ..._runtime.parallel.threads import THREAD_WORK, run_kernel, thread_count
-from ..._runtime.parallel.tickets import NEXT_TICKET, THREADS, increment, new_counters
+from ..._runtime.parallel.tickets import new_counters, next_run
 from ..._simd.codegen import LANES
 from ..._simd.movers import prefetch_items
 from ..._simd.vector import fma_nonzero, load, store
@@ -33,7 +33,6 @@ from .tables import BLOCK, COLUMNS_AT, NEAR, NEAR_LAGS, RANK
 _STEP_WORK = 40
 _GROUP_WORK = 600
 _BLOCK_WORK = 5000
-_TICKETS_PER_THREAD = 16  # enough for a late helper to take a fair share
 _STEPS_AHEAD = 8  # a strip's rows in the user's arrays lie far apart, so they are prefetched
 _PAGE_PADDING = 72  # doubles; an odd number of cache lines spreads the pages over the cache's sets
 
@@ -201,16 +200,15 @@ def _advance_strips(
 def _advance_by_tickets(grid: Grid, count: int, counters: Integers, _: Buffer) -> None:
     """A ticket is a run of strips."""
     strips, steps = grid.modes.size, grid.steps
-    samples = doubles_at(grid.samples_address, steps * grid.size)
-    outputs = doubles_at(grid.outputs_address, steps * grid.size)
-    run = max(1, strips // (_TICKETS_PER_THREAD * counters[THREADS]))
+    samples = items_at(grid.samples_address, steps * grid.size, grid.memory)
+    outputs = items_at(grid.outputs_address, steps * grid.size, grid.memory)
     while True:
-        first = increment(counters, NEXT_TICKET) * run
-        if first >= strips:
+        first, stop = next_run(counters, strips)
+        if first >= stop:
             return
         if first == 0:  # Work that has begun is always finished, even after Ctrl-C.
             grid.counter[0] = count + steps
-        _advance_strips(grid, first, min(first + run, strips), count, samples, outputs, steps)
+        _advance_strips(grid, first, stop, count, samples, outputs, steps)
 
 
 @kernel

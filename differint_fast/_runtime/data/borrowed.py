@@ -84,12 +84,26 @@ def data_address(_: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def doubles_at(_: Any, address: Any, size: Any) -> Any:
-    """Return the array of doubles at an address that `data_address` gave."""
-    kind = types.Array(types.float64, 1, "C")
+def items_at(_: Any, address: Any, size: Any, like: Any) -> Any:
+    """Return the array at an address that `data_address` gave, with the dtype of `like`."""
+    kind = types.Array(like.dtype, 1, "C")
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        data = builder.inttoptr(values[0], context.get_data_type(types.float64).as_pointer())
+        data = builder.inttoptr(values[0], context.get_data_type(like.dtype).as_pointer())
         return contiguous_array(context, builder, kind, data, [values[1]])
 
-    return kind(types.int64, types.int64), generate
+    return kind(types.int64, types.int64, like), generate
+
+
+@intrinsic
+def viewed_as(_: Any, doubles: Any, like: Any) -> Any:
+    """Return the memory of a flat array of doubles, as an array with the dtype of `like`."""
+    kind = types.Array(like.dtype, 1, "C")
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        given = context.make_array(doubles)(context, builder, values[0])
+        data = builder.bitcast(given.data, context.get_data_type(like.dtype).as_pointer())
+        size = builder.mul(given.nitems, _INDEX(doubles.dtype.bitwidth // like.dtype.bitwidth))
+        return contiguous_array(context, builder, kind, data, [size])
+
+    return kind(doubles, like), generate

@@ -24,6 +24,7 @@ RETIRED = 5  # threads that have asked to leave early
 ENDS_NOT_FINITE = 6  # 1 once a series does, for a kernel that looks
 PROGRESS = 8  # the first free counter, a cache line away from the busy one
 
+_RUNS_PER_THREAD = 16  # enough for a late helper to take a fair share
 PATIENCE = 1 << 16  # spins: some tens of microseconds, longer than any ticket that is waited for
 
 _YIELD = "differint_fast_yield"
@@ -57,6 +58,14 @@ def increment(_: Any, counters: Any, at: Any) -> Any:
     """Add one to a counter, publishing earlier writes, and return its old value."""
     one = ir.IntType(64)(1)
     return _on_counter(counters, lambda builder, at: builder.atomic_rmw("add", at, one, "acq_rel"))
+
+
+@inline
+def next_run(counters: Array, count: int) -> tuple[int, int]:
+    """Draw a ticket, and return its part of range(count), which is empty when no work is left."""
+    run = max(1, count // (_RUNS_PER_THREAD * counters[THREADS]))
+    first = increment(counters, NEXT_TICKET) * run
+    return first, min(first + run, count)
 
 
 @intrinsic
