@@ -25,7 +25,7 @@ from .operators import (
     weyl,
 )
 from .solvers import solve_ensemble, solve_fde
-from .special import mittag_leffler
+from .special import exponential_sum, mittag_leffler
 from .stream import Stream
 
 __version__ = "0.3.0"
@@ -55,6 +55,7 @@ __all__ = [
     "caputo",
     "checkValues",
     "choose_method",
+    "exponential_sum",
     "functionCheck",
     "grunwald_letnikov",
     "grunwald_letnikov_inverse",

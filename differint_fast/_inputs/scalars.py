@@ -16,6 +16,8 @@ METHODS = ("auto", "direct", "fft", "soe")
 PRECISION_NAMES = ("double", "single")
 SIDES = ("left", "right")
 NAN_POLICIES = ("propagate", "omit", "raise")
+# Below this range, rounding takes over. Above it, a sum saves hardly a term.
+_LEAST_TOLERANCE, _MOST_TOLERANCE = 1e-13, 1e-3
 _REAL = numbers.Real, Decimal, np.bool_
 
 
@@ -82,6 +84,16 @@ def positive_number(name: str, value: Any) -> float:
     if number <= 0:
         advice = "; for a falling axis, flip the samples" if name == "dx" and number else ""
         raise ValueError(f"{name} must be positive, got {shown(value)}{advice}")
+    return number
+
+
+def tolerance(name: str, value: Any) -> float:
+    """Return the tolerance of a sum of exponentials."""
+    number = real_number(name, value)
+    if not _LEAST_TOLERANCE <= number <= _MOST_TOLERANCE:
+        raise ValueError(
+            f"{name} must be from {_LEAST_TOLERANCE:g} to {_MOST_TOLERANCE:g}, got {shown(value)}"
+        )
     return number
 
 
