@@ -6,6 +6,7 @@ from ._runtime.compiler import sources as _sources  # noqa: F401  (it must see t
 from . import differint as differint
 from . import systems as systems
 from . import timeseries as timeseries
+from .caputo_stream import CaputoStream
 from .classic._arguments import checkValues, functionCheck, isInteger, isPositiveInteger
 from .classic._caputo import CaputoFromRLpoint, CaputoL1point, CaputoL2Cpoint, CaputoL2point
 from .classic._coefficients import GLcoeffs, GLIinterpolat, PCcoeffs, RLcoeffs, RLmatrix
@@ -40,6 +41,7 @@ __all__ = [
     "CaputoL1point",
     "CaputoL2Cpoint",
     "CaputoL2point",
+    "CaputoStream",
     "Differintegral",
     "GLIinterpolat",
     "GLcoeffs",
