@@ -10,6 +10,7 @@ import pytest
 from vofd import v1_alg
 
 import differint_fast as df
+from differint_fast._kernels.any_steps.history import BLOCK
 
 from .problems import ALPHA, noise
 
@@ -130,8 +131,8 @@ def moved_rows(times):
         rows += reading.modes + reading.intervals.increments + 1
         stream.push(t, 0.0)
         rows += 2
-        if fold.stop > fold.first:
-            rows += min(fold.old_modes, fold.modes) + fold.modes + fold.stop - fold.first + 1
+        if fold.is_due:
+            rows += min(fold.old_modes, fold.modes) + fold.modes + BLOCK + 1
     return rows
 
 

@@ -102,8 +102,8 @@ class CaputoStream:
         orders = _orders(alpha, values.shape)
         settings = Settings(
             alpha=orders if isinstance(orders, float) else orders.copy(),
+            start=start,
             end=end,
-            span=end - start,
             shape=values.shape,
             dtype=dtype,
             scheme=one_of("scheme", scheme, tuple(SCHEMES)),
@@ -114,7 +114,6 @@ class CaputoStream:
         require_orders.run(stepper, np.atleast_1d(orders))
         self._adopt(stepper)
         history = stepper.history
-        history.times[0] = start
         history.rows(history.samples)[0] = self._reals(self._sample(values))
 
     def _adopt(self, stepper: Stepper) -> None:

@@ -3,7 +3,7 @@
 Version 1 is a dict of plain Python values. Arrays are little-endian bytes in C order. Samples and
 modes have the stream's dtype, and a row each.
 
-    version, scheme, tol, workers, shape, dtype, end, span, count, mode_count
+    version, scheme, tol, workers, shape, dtype, start, end, count, mode_count
     alpha        a float, or the float64 bytes of an order for each component
     samples      the latest 11, or all if there are fewer; the oldest comes first
     times        of those samples, as float64

@@ -37,8 +37,8 @@ _NO_ORDERS = np.zeros(0)
 
 class Settings(NamedTuple):
     alpha: float | Floats  # an array is flat, with an order for each component
+    start: float
     end: float
-    span: float
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     scheme: str
@@ -49,8 +49,8 @@ class Settings(NamedTuple):
 def settings_of(stepper: Stepper) -> Settings:
     return Settings(
         alpha=stepper.orders if stepper.has_orders else stepper.alpha,
+        start=stepper.history.start,
         end=stepper.end,
-        span=stepper.history.span,
         shape=stepper.shape,
         dtype=stepper.dtype,
         scheme=stepper.scheme,
@@ -60,12 +60,12 @@ def settings_of(stepper: Stepper) -> Settings:
 
 
 def new_stepper(settings: Settings, rates: Rates | None = None) -> Stepper:
-    """Return a stepper whose first time and first sample are still to be written."""
+    """Return a stepper whose first sample is still to be written."""
     scheme, precision = SCHEMES[settings.scheme], np.finfo(settings.dtype).dtype
     parts = settings.dtype.itemsize // precision.itemsize
     kernel_tol = settings.tol if scheme.past_partner == LINE else settings.tol / _SLOPE_LOSS
-    size = parts * math.prod(settings.shape)
-    history = new_history(rates or rates_for(kernel_tol), settings.span, size, precision)
+    rates, size = rates or rates_for(kernel_tol), parts * math.prod(settings.shape)
+    history = new_history(rates, settings.start, settings.end, size, precision)
     intervals = new_intervals(scheme.past_partner, scheme.new_partner)
     has_orders = isinstance(settings.alpha, np.ndarray)
     stepper = Stepper(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels.any_steps.folding import Fold, commit, prepare_fold, take_sample
-from .._kernels.any_steps.history import History, time_of
+from .._kernels.any_steps.history import BLOCK, History, time_of
 from .._kernels.any_steps.sums import (
     CHUNK,
     sum_with_one_order,
@@ -198,7 +198,7 @@ def push(stepper: Stepper, t: float, values: Weights) -> None:
     fold = stepper.fold
     _checked_step(stepper, t)
     prepare_fold(fold, t)
-    rows = 2 + (2 * fold.modes + fold.stop - fold.first if fold.first < fold.stop else 0)
+    rows = 2 + (2 * fold.modes + BLOCK if fold.is_due else 0)
     work = values.size * _ROW_WORK * rows
     if work < 2 * THREAD_WORK:
         take_sample(fold, 0, values)

@@ -14,7 +14,6 @@ from ..._runtime.data.records import Record, in_python, record
 from ..._simd.codegen import LANES
 from ..._simd.elementary import exp_and_expm1, polynomial
 from ..._simd.places import Rows
-from ..._simd.tile import WIDE_VECTORS, Factors, Into, Transposed, sum_wide_rows
 from ..._simd.vector import (
     Vector,
     absolute,
@@ -39,9 +38,9 @@ from .history import (
 )
 from .intervals import AFTER, LINE, Intervals, add_mean, add_moment, list_intervals
 
-_WIDE = WIDE_VECTORS * LANES
+_DEPTH = BLOCK + 1  # the increments that go into the modes at a fold, with a partner's
 _CHUNK = 256  # components whose increments stay in the first cache
-_INCREMENTS_ROOM = (BLOCK + 1) * _CHUNK
+_INCREMENTS_ROOM = _DEPTH * _CHUNK
 _GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples spread evenly, and never repeat.
 _WIDEST_LOG_SCALE = 2.0**-6  # far above the rounding of a single, and too small to round a decay
 _LEAST_DOUBLE, _LEAST_SINGLE = 2.0**-1022, 2.0**-126  # Subnormal numbers are slow.
@@ -60,9 +59,8 @@ class Fold(Record):
     old_modes: int
     modes: int
     log_scale: float
-    # The intervals whose increments go into the modes. The range is empty if no fold is due.
-    first: int
-    stop: int
+    is_due: bool  # whether intervals are to be folded
+    first: int  # the latest interval whose increment goes into the modes
 
 
 @inline
@@ -102,9 +100,9 @@ def prepare_fold(fold: Fold, t: float) -> None:
     fold.sample = history.count + 1
     fold.old_modes = fold.modes = history.modes
     fold.log_scale = history.log_scale
-    fold.first = fold.stop = 0
+    fold.is_due = folded_steps(fold.sample) > folded_steps(history.count)
     history.times[fold.sample % RING] = t  # in place of a time that is no longer needed
-    if folded_steps(fold.sample) == folded_steps(history.count):
+    if not fold.is_due:
         return
     gap = t - time_of(history, fold.sample - GAP)
     fold.modes = modes_beyond(history.rates, gap / history.span)
@@ -112,37 +110,35 @@ def prepare_fold(fold: Fold, t: float) -> None:
         in_python(history, "make_room", fold.modes)
     list_intervals(intervals, history, t)
     fold.first = GAP - (intervals.past_partner == AFTER)
-    fold.stop = intervals.increments
     fold.log_scale = _WIDEST_LOG_SCALE * (fold.sample * _GOLDEN % 1)
     _weigh_block(fold)
 
 
 @inline
 def _update_mode(fold: Fold, m: int, increments: Floats, mode: Array, width: int) -> None:
-    history, gains = fold.history, on_stack(_WIDE, 0.0)
-    weights = Rows(fold.first * history.capacity + m, history.capacity)
+    history, weights = fold.history, on_stack(_DEPTH, 0.0)  # These stay in registers.
+    for k in range(_DEPTH):
+        weights[k] = history.mode_weights[(fold.first + k) * history.capacity + m]
     decay = history.mode_weights[_DECAYS * history.capacity + m]
     least = _LEAST_DOUBLE if mode.itemsize == 8 else _LEAST_SINGLE
-    is_new, depth = m >= fold.old_modes, fold.stop - fold.first
-    for column in range(0, width, _WIDE):
-        factors = Factors(history.mode_weights, weights, increments, Rows(column, _CHUNK))
-        sum_wide_rows(Into(gains, Rows(0, 0)), 1, (Transposed(factors, 0, depth),))
-        for i in range(0, min(_WIDE, width - column), LANES):
-            value = load(gains, i)
-            if not is_new:
-                value = fma(decay, load_doubles(mode, column + i), value)
-            store_doubles(mode, column + i, where_less(absolute(value), least, 0.0, value))
+    is_new = m >= fold.old_modes
+    for i in range(0, width, LANES):
+        value = splat(0.0)
+        for k in range(_DEPTH):
+            value = fma(weights[k], load(increments, i * _DEPTH + k * LANES), value)
+        if not is_new:
+            value = fma(decay, load_doubles(mode, i), value)
+        store_doubles(mode, i, where_less(absolute(value), least, 0.0, value))
 
 
 @inline
 def _fold_chunk(fold: Fold, samples: Array, state: Array, width: int) -> None:
     increments, rows = on_stack(_INCREMENTS_ROOM, 0.0), fold.intervals.left_rows
-    for k in range(fold.first, fold.stop):
-        at, left, right = (k - fold.first) * _CHUNK, rows[k], rows[k - 1]
-        clear(increments, at + (width - 1) // _WIDE * _WIDE, _WIDE)
+    for k in range(_DEPTH):
+        left, right = rows[fold.first + k], rows[fold.first + k - 1]
         for i in range(0, width, LANES):
             increment = load_doubles(samples, right + i) - load_doubles(samples, left + i)
-            store(increments, at + i, increment)
+            store(increments, i * _DEPTH + k * LANES, increment)
     for m in range(fold.modes):
         _update_mode(fold, m, increments, state[m * fold.history.stride :], width)
 
@@ -152,7 +148,7 @@ def take_sample(fold: Fold, first: int, values: Weights) -> None:
     """Store the components from `first` on, and fold their past if a fold is due."""
     history = fold.history
     samples = viewed_as(history.samples, values)[first:]
-    if fold.first < fold.stop:
+    if fold.is_due:
         state = viewed_as(history.state, values)[first:]
         for start in range(0, values.size, _CHUNK):
             _fold_chunk(fold, samples[start:], state[start:], min(_CHUNK, values.size - start))

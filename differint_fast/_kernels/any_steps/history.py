@@ -67,6 +67,7 @@ def modes_beyond(rates: Rates, distance: float) -> int:
 @record
 class History(Record):
     rates: Rates
+    start: float
     span: float
     size: int  # the real numbers in a sample
     stride: int  # from one row to the next
@@ -112,18 +113,21 @@ class History(Record):
         self.capacity = capacity  # last, so that an interrupt leaves a history that is whole
 
 
-def new_history(rates: Rates, span: float, size: int, precision: np.dtype[np.floating]) -> History:
-    """Return a history whose first time and first sample are zero."""
+def new_history(
+    rates: Rates, start: float, end: float, size: int, precision: np.dtype[np.floating]
+) -> History:
+    """Return a history whose first sample is zero."""
     # An odd number of cache lines spreads the rows over the cache's sets.
     row_bytes = (math.ceil(size * precision.itemsize / CACHE_LINE) | 1) * CACHE_LINE
     require_memory(RING * row_bytes, "a CaputoStream of {} numbers", size)
     nothing = np.zeros(0)
     history = History(
         rates=rates,
-        span=span,
+        start=start,
+        span=end - start,
         size=size,
         stride=row_bytes // precision.itemsize,
-        times=np.zeros(RING),
+        times=np.full(RING, start),
         samples=aligned_zeros(RING * row_bytes // 8),
         state=nothing,
         mode_rates=nothing,

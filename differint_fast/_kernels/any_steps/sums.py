@@ -43,11 +43,11 @@ def weigh_one_order(reading: Reading, alpha: float, weights: Buffer) -> None:
 
 
 @inline
-def _mode(history: History, modes: int, m: int) -> tuple[int, float]:
+def _mode(reading: Reading, m: int) -> tuple[int, float]:
     """Return a mode's row and its weight. To fill a pass, the last row is repeated in vain."""
-    if m < modes:
-        return m * history.stride, history.mode_weights[m]
-    return (modes - 1) * history.stride, 0.0
+    history = reading.history
+    row = min(m, reading.modes - 1) + reading.skipped if m else 0
+    return row * history.stride, history.mode_weights[m] if m < reading.modes else 0.0
 
 
 @inline
@@ -58,12 +58,11 @@ def _copy(source: Floats, target: Array) -> None:
 
 @inline
 def _add_modes(reading: Reading, state: Array, total: Floats, width: int) -> None:
-    history, modes = reading.history, reading.modes
-    for m in range(0, modes, ROWS_AT_ONCE):
-        row_a, a = _mode(history, modes, m)
-        row_b, b = _mode(history, modes, m + 1)
-        row_c, c = _mode(history, modes, m + 2)
-        row_d, d = _mode(history, modes, m + 3)
+    for m in range(0, reading.modes, ROWS_AT_ONCE):
+        row_a, a = _mode(reading, m)
+        row_b, b = _mode(reading, m + 1)
+        row_c, c = _mode(reading, m + 2)
+        row_d, d = _mode(reading, m + 3)
         for i in range(0, width, LANES):
             value = fma(a, load_doubles(state, row_a + i), load(total, i))
             value = fma(b, load_doubles(state, row_b + i), value)
@@ -115,12 +114,11 @@ def _sum_modes_by_column(
     reading: Reading, table: Floats, state: Array, total: Floats, width: int
 ) -> None:
     """The amplitudes grow geometrically, so the modes are summed by Horner's rule."""
-    history, modes = reading.history, reading.modes
-    for m in range(1 + (modes - 2) // ROWS_AT_ONCE * ROWS_AT_ONCE, 0, -ROWS_AT_ONCE):
-        row_a, a = _mode(history, modes, m + 3)
-        row_b, b = _mode(history, modes, m + 2)
-        row_c, c = _mode(history, modes, m + 1)
-        row_d, d = _mode(history, modes, m)
+    for m in range(1 + (reading.modes - 2) // ROWS_AT_ONCE * ROWS_AT_ONCE, 0, -ROWS_AT_ONCE):
+        row_a, a = _mode(reading, m + 3)
+        row_b, b = _mode(reading, m + 2)
+        row_c, c = _mode(reading, m + 1)
+        row_d, d = _mode(reading, m)
         for i in range(0, width, LANES):
             growth = load(table, GROWTH + i)
             value = fma(load(total, i), growth, a * load_doubles(state, row_a + i))
@@ -129,8 +127,8 @@ def _sum_modes_by_column(
             store(total, i, fma(value, growth, d * load_doubles(state, row_d + i)))
     for i in range(0, width, LANES):
         store(total, i, load(total, i) * load(table, AMPLITUDE + i))
-    for m in range(history.rates.rule.nodes):
-        row, decay = _mode(history, modes, m)
+    for m in range(reading.history.rates.rule.nodes):
+        row, decay = _mode(reading, m)
         for i in range(0, width, LANES):
             share = decay * load(table, SHARES + m * PANEL + i)
             store(total, i, fma(share, load_doubles(state, row + i), load(total, i)))

@@ -64,8 +64,10 @@ class Reading(Record):
     tol: float
     reach: float  # from the last sample to the time of the derivative
     log_reach: float
-    log_slowest: float  # of the slowest rate, in the user's unit
-    modes: int  # how many outlast the distance to the folded past
+    # A reading takes mode 0, and the modes between those too slow and those too fast to matter.
+    skipped: int
+    modes: int
+    log_slowest: float  # of the slowest rate that is read, in the user's unit
     # For each past interval.
     distances: Buffer  # to its right end
     log_ratios: Buffer  # of the distances to its two ends
@@ -76,10 +78,25 @@ def new_reading(history: History, intervals: Intervals, tol: float) -> Reading:
         history=history,
         intervals=intervals,
         tol=tol,
-        log_slowest=math.log(history.rates.slowest) - math.log(history.span),
         distances=np.zeros(SLOTS),
         log_ratios=np.zeros(SLOTS),
     )
+
+
+@inline
+def _choose_modes(reading: Reading, nearest: float, furthest: float) -> None:
+    """Choose the modes for a folded past between these distances, as shares of the span."""
+    history, rates = reading.history, reading.history.rates
+    stop = min(history.modes, modes_beyond(rates, nearest))
+    skipped = max(0, min(int(-math.log(furthest) / rates.rule.spacing), stop - rates.rule.nodes))
+    reading.skipped, reading.modes = skipped, stop - skipped
+    log_slowest = math.log(rates.slowest) + skipped * rates.rule.spacing
+    reading.log_slowest = log_slowest - math.log(history.span)
+    decays, unscale = history.mode_weights, math.exp(-history.log_scale)
+    for m in range(0, stop, LANES):
+        store(decays, m, decayed(load(history.mode_rates, m) * nearest) * unscale)
+    for m in range(1, reading.modes):
+        decays[m] = decays[m + skipped]
 
 
 @routine
@@ -92,11 +109,8 @@ def prepare_reading(reading: Reading, t: float, reach: float) -> None:
     for k in range(1, intervals.unfolded + 1):
         reading.distances[k] = reach + (last - time_of(history, history.count + 1 - k))
         reading.log_ratios[k] = math.log1p(intervals.steps[k] / reading.distances[k])
-    distance = (reach + (last - time_of(history, folded_steps(history.count)))) / history.span
-    reading.modes = min(history.modes, modes_beyond(history.rates, distance))
-    unscale = math.exp(-history.log_scale)
-    for m in range(0, reading.modes, LANES):
-        store(history.mode_weights, m, decayed(load(history.mode_rates, m) * distance) * unscale)
+    nearest = reach + (last - time_of(history, folded_steps(history.count)))
+    _choose_modes(reading, nearest / history.span, (reach + (last - history.start)) / history.span)
 
 
 @inline
