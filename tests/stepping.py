@@ -44,7 +44,7 @@ def increment_weights(scheme, times, alpha, at=None):
 
 
 def direct_split(scheme, times, values, alpha, at=None):
-    """Return the weight, the memory and the sum of its terms' sizes. The last time is the new one."""
+    """Return the weight, the memory and the sum of its terms' sizes, at the last time."""
     weights = increment_weights(scheme, times, alpha, at)
     values = np.asarray(values, np.result_type(np.longdouble, values))
     increments = np.diff(values, axis=0, append=np.zeros_like(values[:1]))

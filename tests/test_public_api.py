@@ -23,6 +23,8 @@ SIGNATURES = {
     "mittag_leffler": "z, alpha, beta=1.0",
     "Differintegral": "alpha, n, *, dx=1.0, scheme='grunwald_letnikov', degree=None, window=None",
     "Stream": "alpha, *, dx=1.0, scheme='grunwald_letnikov', shape=(), max_steps=1000000000",
+    "CaputoStream": "alpha, t_span, y0, *, scheme='l1', tol=None, workers=None",
+    "exponential_sum": "power, shortest, longest, tol=1e-10",
     "solve_fde": "fun, t_span, y0, alpha, *, dt=None, method=None, rtol=1e-06, atol=1e-09, "
     "args=(), jac=None, jac_sparsity=None, initial_derivatives=None, t_eval=None, "
     "dense_output=False, max_step=inf, breakpoints=(), events=None, delays=(), history=None, "
@@ -99,6 +101,14 @@ def test_the_members_of_streams_and_results():
         "njev",
         "nlu",
     ]
+
+
+def test_the_members_of_a_caputo_stream():
+    stream = df.CaputoStream(0.5, (0, 1), 1)
+    members = [name for name in dir(stream) if name[0] != "_"]
+    assert members == ["alpha", "count", "push", "scheme", "split", "t", "tol"]
+    assert plain_signature(stream.split) == "t, alpha=None, *, at=None, out=None"
+    assert plain_signature(stream.push) == "t, y"
 
 
 def test_the_time_series_names():

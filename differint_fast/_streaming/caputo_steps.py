@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs.orders import DOUBLE_ROUNDING
 from .._kernels.any_steps.folding import Fold, commit, prepare_fold, take_sample
 from .._kernels.any_steps.history import BLOCK, History, time_of
 from .._kernels.any_steps.sums import (
@@ -25,6 +26,7 @@ from .._runtime.data.records import Record, in_python, record
 from .._runtime.parallel.threads import THREAD_WORK, run_kernel, thread_count
 from .._runtime.parallel.tickets import new_counters, next_run
 
+_HIGHEST_ORDER = 1 + DOUBLE_ROUNDING  # The weights take an order above 1 as 1.
 _ONE_ORDER, _OWN_ORDERS, _PUSH = range(3)  # what the threads are to do
 # What a number of a sample costs, in multiply-adds or the time that they take.
 _ROW_WORK = 8  # for each row that is read or written
@@ -119,10 +121,10 @@ def _prepare(stepper: Stepper, t: float, at: float, shift: float) -> int:
 def require_orders(stepper: Stepper, orders: Table) -> None:
     valid = 0
     for i in range(orders.size):  # With no early exit, this loop is vectorised.
-        valid += (orders[i] > 0) & (orders[i] <= 1)
+        valid += (orders[i] > 0) & (orders[i] <= _HIGHEST_ORDER)
     if valid < orders.size:
         for order in orders:
-            _require(stepper, 0 < order <= 1, _BAD_ORDER, order)
+            _require(stepper, 0 < order <= _HIGHEST_ORDER, _BAD_ORDER, order)
 
 
 @inline
@@ -166,7 +168,7 @@ def split_with_one_order(
     stepper: Stepper, t: float, alpha: float, at: float, has_at: bool, memory: Work
 ) -> float:
     """Write the memory term, and return the weight. `at` must be t if the user gave none."""
-    _require(stepper, 0 < alpha <= 1, _BAD_ORDER, alpha)
+    _require(stepper, 0 < alpha <= _HIGHEST_ORDER, _BAD_ORDER, alpha)
     work = _prepare(stepper, t, at, alpha / 2 if stepper.is_shifted and not has_at else 0.0)
     weigh_one_order(stepper.reading, alpha, stepper.weights)
     if work < 2 * THREAD_WORK:

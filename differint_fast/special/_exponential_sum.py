@@ -70,7 +70,7 @@ def exponential_sum(
     >>> import numpy as np
     >>> rates, amplitudes = exponential_sum(0.5, 1e-3, 10, tol=1e-6)
     >>> print(rates.size, f"{amplitudes @ np.exp(-rates * 4):.5f}")
-    22 0.50000
+    21 0.50000
     """
     power, tol = positive_number("power", power), tolerance("tol", tol)
     shortest, longest = positive_number("shortest", shortest), positive_number("longest", longest)

@@ -7,11 +7,11 @@ import tracemalloc
 import numba
 import numpy as np
 import pytest
+from memory import memory_limit
 from stepping import SCHEMES, direct_split
 from support import DATA, assert_within, noise, run_python
 
 from differint_fast import CaputoStream
-from differint_fast._runtime.data import allocation
 
 TIMES = np.linspace(0, 1, 41) ** 3
 
@@ -54,7 +54,9 @@ def test_the_bits_depend_neither_on_workers_nor_on_other_components(has_orders, 
     alpha = np.linspace(0.1, 1, 150_001) if has_orders else np.array(0.5)
     one, three = (run(CaputoStream(alpha, (0, 1), values[0], workers=n), values) for n in (1, 3))
     assert_same(one, three)
-    few = run(CaputoStream(alpha[-3:] if has_orders else 0.5, (0, 1), values[0, -3:]), values[:, -3:])
+    few = run(
+        CaputoStream(alpha[-3:] if has_orders else 0.5, (0, 1), values[0, -3:]), values[:, -3:]
+    )
     assert np.array_equal(few[-1][1], one[-1][1][-3:])
 
 
@@ -109,8 +111,12 @@ def test_the_memory_does_not_grow_with_the_steps():
     assert sizes[1] == pytest.approx(sizes[0], abs=10)
 
 
-@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
-@pytest.mark.parametrize(("scheme", "dtype", "alpha"), [("l1_2", "f8", 0.3), ("l2", "c8", [0.2, 0.7])])
+@pytest.mark.parametrize(
+    "duplicate", [copy.copy, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))]
+)
+@pytest.mark.parametrize(
+    ("scheme", "dtype", "alpha"), [("l1_2", "f8", 0.3), ("l2", "c8", [0.2, 0.7])]
+)
 def test_a_copy_continues_alike_and_apart(duplicate, scheme, dtype, alpha):
     values, times = samples((3, 2), dtype), TIMES**9  # This mesh outgrows the room for modes.
     stream = CaputoStream(alpha, (0, 1), values[0], scheme=scheme)
@@ -142,17 +148,23 @@ def test_a_damaged_or_newer_checkpoint_is_refused():
                 CaputoStream.__new__(CaputoStream).__setstate__(damaged)
 
 
-def test_what_outgrows_the_memory_is_refused_and_changes_nothing(monkeypatch):
-    monkeypatch.setattr(allocation, "_SURELY_FITS", 0)
-    monkeypatch.setattr(allocation, "allowed_memory", lambda: 1_000_000)
-    with pytest.raises(MemoryError):
-        CaputoStream(0.5, (0, 1), np.ones(20_000))
+def test_what_outgrows_the_memory_is_refused_and_changes_nothing():
     values, times = samples((1000,)), 1e-50 * TIMES
-    stream = CaputoStream(0.5, (0, 1), values[0])
-    with pytest.raises(MemoryError):
-        run(stream, values, times)
-    monkeypatch.undo()
-    assert_same(run(stream, values, times), run(CaputoStream(0.5, (0, 1), values[0]), values, times)[9:])
+    with memory_limit(1e6):
+        with pytest.raises(MemoryError):
+            CaputoStream(0.5, (0, 1), np.ones(20_000))
+        stream = CaputoStream(0.5, (0, 1), values[0])
+        with pytest.raises(MemoryError):
+            run(stream, values, times)
+    expected = run(CaputoStream(0.5, (0, 1), values[0]), values, times)
+    assert_same(run(stream, values, times), expected[9:])
+
+
+@pytest.mark.parametrize("shape", [(), (3,)])
+def test_an_order_within_rounding_of_one_is_one(shape):
+    values = samples((3,))
+    orders = np.full(shape, 1.0), np.full(shape, np.cumsum([0.05] * 20)[-1])
+    assert_same(*(run(CaputoStream(alpha, (0, 1), values[0]), values) for alpha in orders))
 
 
 @pytest.mark.parametrize(

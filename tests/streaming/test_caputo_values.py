@@ -58,7 +58,9 @@ def test_the_tolerance_holds_for_any_steps_and_orders(mesh, scheme):
         weights, memories, sizes = map(np.array, zip(*expected, strict=True))
         copies = np.repeat(values[:count, None], ORDERS.size, axis=1)  # one for each order
         for tol in 1e-3, 1e-6, 1e-10, 1e-13:
-            stream = after(times[:count], copies, ORDERS[:, None], times[-1], scheme=scheme, tol=tol)
+            stream = after(
+                times[:count], copies, ORDERS[:, None], times[-1], scheme=scheme, tol=tol
+            )
             weight, memory = stream.split(t, at=at)
             assert_within(weight[:, 0], weights, tol * abs(weights))
             assert_within(memory, memories, tol * sizes)
@@ -162,7 +164,9 @@ def test_a_variable_order_is_exact_for_a_parabola():
     for t in np.linspace(0, 1, 101)[1:]:
         alpha = 0.5 + 0.3 * t
         weight, memory = stream.split(t, alpha)
-        assert weight * t**2 + memory == pytest.approx(2 * t ** (2 - alpha) / gamma(3 - alpha), 1e-9)
+        assert weight * t**2 + memory == pytest.approx(
+            2 * t ** (2 - alpha) / gamma(3 - alpha), 1e-9
+        )
         stream.push(t, t**2)
     assert weight + memory == pytest.approx(1.815207368431, abs=1e-9)
 

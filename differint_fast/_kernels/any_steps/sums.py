@@ -9,7 +9,6 @@ from ..._runtime.compiler.signatures import Array, Buffer, Floats, Table, Work
 from ..._runtime.data.borrowed import on_stack, viewed_as
 from ..._simd.codegen import LANES
 from ..._simd.vector import clear, fma, load, load_doubles, splat, store
-from .history import History
 from .intervals import ROWS_AT_ONCE
 from .weights import (
     AMPLITUDE,

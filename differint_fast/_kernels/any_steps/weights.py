@@ -211,7 +211,7 @@ def weigh(reading: Reading, table: Buffer, width: int) -> None:
     """Fill the first `width` columns of a table, from their orders."""
     for i in range(0, width, LANES):
         alpha = load(table, ORDERS + i)
-        alpha = where_less(alpha, NEARLY_ZERO, NEARLY_ZERO, alpha)
+        alpha = where_less(alpha, NEARLY_ZERO, NEARLY_ZERO, where_less(1.0, alpha, 1.0, alpha))
         of_alpha, of_complement = _reciprocal_gammas(alpha)
         store(table, ORDERS + i, alpha)
         store(table, _RECIPROCAL + i, of_complement)
