@@ -152,6 +152,33 @@ def test_a_stream_takes_all_of_the_samples_or_none(size, steps, call, tmp_path):
     assert int(in_storm(code, tmp_path)) > 5
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("alpha", ["0.5", "np.full(size, 0.5)"])
+def test_a_caputo_stream_takes_a_whole_step_or_none(alpha, tmp_path):
+    code = f"""
+        y, out = rng.standard_normal((7, 300_000)), np.empty(300_000)
+        columns = np.linspace(0, y.shape[1] - 1, 9).astype(int)
+        make = lambda size: df.CaputoStream({alpha}, (0, 1), np.zeros(size), tol=1e-4)
+        stream, witness = make(y.shape[1]), make(9)  # The witness is never interrupted.
+        time_of = lambda step: 1 - 0.99 ** (step + 1)  # Shrinking steps need ever more modes.
+
+        def advance():
+            for _ in range(4):
+                stream.split(time_of(stream.count), out=out)
+                stream.push(time_of(stream.count), y[stream.count % 7])
+
+        hits, seconds = 0, timed(advance)[1]
+        for _ in range(150):
+            hits += is_interrupted(advance, seconds)
+            assert_helpers_are_idle()
+            while witness.count < stream.count:
+                witness.push(time_of(witness.count), y[witness.count % 7, columns])
+            assert np.array_equal(stream.split(1.0)[1][columns], witness.split(1.0)[1])
+        print(hits)
+    """
+    assert int(in_storm(code, tmp_path)) > 15
+
+
 @pytest.mark.parametrize("size", [1, 3, 100_000])
 def test_a_stream_compiles_nothing_in_the_middle_of_a_step(size, tmp_path):
     code = f"""
