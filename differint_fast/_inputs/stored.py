@@ -13,3 +13,13 @@ def require_fields(what: str, saved: Any, names: Iterable[str]) -> None:
         raise damaged(what, f"its state must be a dict, got {type(saved).__name__}")
     if missing := [name for name in names if name not in saved]:
         raise damaged(what, f"it lacks {', '.join(missing)}")
+
+
+def require_version(what: str, saved: Any, newest: int) -> None:
+    """Refuse a format that this release does not know. Versions count from 1."""
+    require_fields(what, saved, ["version"])
+    if saved["version"] not in range(1, newest + 1):
+        raise ValueError(
+            f"this stored {what} has format version {saved['version']!r}, and this release "
+            f"reads versions up to {newest}; upgrade differint-fast"
+        )

@@ -18,12 +18,12 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs.stored import damaged, require_version
 from .._kernels.any_steps.history import RING, Rates
 from .._kernels.geometric import geometric_rule
 from .._runtime.compiler.signatures import Array
 from .caputo_state import Settings, new_stepper, settings_of
 from .caputo_steps import Stepper
-from .checkpoint import require_version
 
 VERSION = 1
 _COPIES = 3  # of the past at once: in the stream, as bytes, and in the pickle
@@ -70,9 +70,9 @@ def save(stepper: Stepper) -> dict[str, Any]:
 
 
 def load(saved: dict[str, Any]) -> Stepper:
-    require_version(saved, "CaputoStream", VERSION)
+    require_version("CaputoStream", saved, VERSION)
     if saved.get("checksum") != _checksum(saved):
-        raise ValueError("this CaputoStream checkpoint is damaged: its checksum does not match")
+        raise damaged("CaputoStream", "its checksum does not match")
     alpha = saved["alpha"]
     settings = Settings(**{name: saved[name] for name in Settings._fields})._replace(
         alpha=np.frombuffer(alpha, "<f8").astype(float) if type(alpha) is bytes else alpha,

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs.stored import damaged, require_fields, require_version
 from .._kernels.soe.stream import FIRST_SAMPLE, NODES, PENDING, SAMPLES, STATE
 from .._runtime.compiler.signatures import Floats
 
@@ -37,29 +38,17 @@ def _fields(modes: int) -> dict[str, slice]:
     }
 
 
-def _damaged(cause: str) -> ValueError:
-    return ValueError(f"this Stream checkpoint is damaged: {cause}")
-
-
-def require_version(saved: dict[str, Any], kind: str, version: int) -> None:
-    if saved.get("version") != version:
-        raise ValueError(
-            f"this {kind} checkpoint has format version {saved.get('version')!r}, and this release "
-            f"reads version {version}; upgrade differint-fast"
-        )
-
-
 def require_readable(saved: dict[str, Any]) -> None:
     """Refuse a checkpoint of another version, or one whose numbers would mislead compiled code."""
-    require_version(saved, "Stream", VERSION)
-    missing = [name for name in (*SETTINGS, *_PROGRESS, *_fields(0)) if name not in saved]
-    if missing:
-        raise _damaged(f"it lacks {', '.join(missing)}")
+    require_version("Stream", saved, VERSION)
+    require_fields("Stream", saved, (*SETTINGS, *_PROGRESS, *_fields(0)))
     count, limit, scale = saved["count"], saved["max_steps"], saved["sample_scale"]
     if not (isinstance(count, int) and isinstance(limit, int) and 0 <= count <= limit):
-        raise _damaged(f"its count, {count!r}, is not between 0 and its max_steps, {limit!r}")
+        raise damaged(
+            "Stream", f"its count, {count!r}, is not between 0 and its max_steps, {limit!r}"
+        )
     if not (isinstance(scale, float) and math.frexp(scale)[0] == math.frexp(1)[0]):
-        raise _damaged(f"its sample_scale, {scale!r}, is not a power of two")
+        raise damaged("Stream", f"its sample_scale, {scale!r}, is not a power of two")
 
 
 def save_rows(rows: Floats, rates: Floats) -> dict[str, bytes]:
@@ -71,12 +60,12 @@ def save_rows(rows: Floats, rates: Floats) -> dict[str, bytes]:
 
 def _load(saved: dict[str, Any], name: str, shape: tuple[int, ...]) -> Floats:
     if not isinstance(saved[name], bytes) or len(saved[name]) != 8 * math.prod(shape):
-        raise _damaged(f"the size of its {name} does not match its shape and max_steps")
+        raise damaged("Stream", f"the size of its {name} does not match its shape and max_steps")
     return np.frombuffer(saved[name], "<f8").reshape(shape)
 
 
 def load_rows(saved: dict[str, Any], rows: Floats, rates: Floats) -> None:
     if not np.allclose(_load(saved, "rates", rates.shape), rates, rtol=RATE_TOLERANCE, atol=0):
-        raise _damaged("its decay rates do not match its max_steps")
+        raise damaged("Stream", "its decay rates do not match its max_steps")
     for name, part in _fields(rates.size).items():
         rows[:, part] = _load(saved, name, rows[:, part].shape)

@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 
 from .._inputs.arrays import real_array
 from .._inputs.scalars import shown
-from .._inputs.stored import damaged, require_fields
+from .._inputs.stored import damaged, require_fields, require_version
 from .._runtime.compiler.signatures import Array, Floats
 from .._runtime.data.allocation import require_memory
 from .._runtime.parallel.threads import run_in_parts
@@ -94,12 +94,7 @@ class FdeSolution:
         return {"version": VERSION, **self._settings, **arrays}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        require_fields("solution", saved, ["version"])
-        if saved["version"] not in (1, VERSION):
-            raise ValueError(
-                f"this solution has format version {saved['version']!r}, and this release "
-                f"reads versions up to {VERSION}; upgrade differint-fast"
-            )
+        require_version("solution", saved, VERSION)
         settings = _stored_settings(saved)
         arrays = _stored_arrays(saved)
         _require_consistent(settings, arrays)

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._containers import apply, default_axis
 from .._inputs.arrays import as_clean, finite_array, numeric_array
 from .._inputs.scalars import AUTOMATIC_AXIS, DefaultFloat, flag, optional_count, real_number, shown
-from .._inputs.stored import damaged, require_fields
+from .._inputs.stored import damaged, require_fields, require_version
 from .._runtime.compiler.signatures import Array
 from .._runtime.data.allocation import require_memory
 from ..special._blocks import in_blocks
@@ -103,11 +103,7 @@ class TransferFunction:
         return {"version": VERSION, **sums}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        if isinstance(saved, dict) and saved.get("version", VERSION) != VERSION:
-            raise ValueError(
-                f"this transfer function has format version {saved.get('version')!r}, and this "
-                f"release reads versions up to {VERSION}; upgrade differint-fast"
-            )
+        require_version("transfer function", saved, VERSION)
         object.__setattr__(self, "_ratio", _stored_ratio(saved))
 
     def __str__(self) -> str:

@@ -144,7 +144,8 @@ def test_a_damaged_or_newer_checkpoint_is_refused():
     for name, value in saved.items():
         changed = {**saved, name: value[:-8] if isinstance(value, bytes) else -5}
         for damaged in changed, {key: saved[key] for key in saved if key != name}:
-            with pytest.raises(ValueError, match="upgrade" if name == "version" else "damaged"):
+            cause = "upgrade" if damaged.get("version") == -5 else "damaged"
+            with pytest.raises(ValueError, match=cause):
                 CaputoStream.__new__(CaputoStream).__setstate__(damaged)
 
 
