@@ -138,6 +138,14 @@ def _history_of(history: Any, data: NamedColumns) -> Array:
     return past.values
 
 
+def _selection_like(data: NamedColumns) -> str:
+    """Return the code that selects the rows of the data from a longer series of the same kind."""
+    if is_from("xarray", data.given, "DataArray"):
+        time = data.given.dims[data.axis]
+        return f"series.sel({{{time!r}: {data.name}[{time!r}]}})"
+    return f"series.loc[:, {data.name}.columns]" if data.axis else f"series.loc[{data.name}.index]"
+
+
 def _observed_of(observed: Any, history: Any, data: NamedColumns) -> Array | None:
     if observed is None:
         return None
@@ -152,7 +160,8 @@ def _observed_of(observed: Any, history: Any, data: NamedColumns) -> Array | Non
     if not are_same_rows(labels, labels_of(true)):
         raise ValueError(
             f"observed must have the index of {data.name}; label each forecast with the time that "
-            "it predicts, or pass observed as an array"
+            f"it predicts, and pass observed={_selection_like(data)}, where series holds the true "
+            "samples"
         )
     if history is not None and labels is None:
         _check_sequence(true, _beside("history", history, data))

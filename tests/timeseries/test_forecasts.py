@@ -7,7 +7,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import xarray as xr
-from advice import follow, warning_of
+from advice import advice_of, follow, warning_of
 from scipy.special import binom
 from support import assert_close, noise
 
@@ -193,3 +193,16 @@ def test_only_dates_or_row_numbers_show_that_a_row_of_values_is_a_series():
         options = {"history": Y, "observed": row}
         assert "observed has the shape of one row" in warning_of(undifference, z, 1, **options)
     assert_close(undifference(z, 1, history=Y[:3]), Y.iloc[2] + z.cumsum())
+
+
+@pytest.mark.parametrize("rows", [slice(19, -1), slice(21, None)])
+@pytest.mark.parametrize(
+    ("kind", "axis"),
+    [(lambda y: y["a"], 0), (pd.DataFrame, 0), (np.transpose, 1), (xr.DataArray, 0)],
+)
+def test_the_advice_for_shifted_observations_gives_the_true_samples(rows, kind, axis):
+    z, options = kind(PRICES.diff()[20:]), {"history": kind(PRICES[:20]), "axis": axis}
+    advice = advice_of(undifference, z, 1, observed=kind(PRICES[rows]), **options)
+    assert "array" not in advice
+    observed = follow(advice, "observed=(.*), where", series=kind(PRICES), z=z)
+    assert_close(undifference(z, 1, observed=observed, **options), kind(PRICES[20:]))
