@@ -34,13 +34,22 @@ def orders_for(d: Any, data: NamedColumns) -> Floats:
     return np.broadcast_to(orders.ravel(), count)
 
 
-def _check_sequence(data: NamedColumns, past: NamedColumns) -> None:
-    """Refuse a history whose dates overlap the data, and warn of other labels out of sequence."""
-    earlier, labels = labels_of(past), labels_of(data)
-    if earlier is None or labels is None:
+def _check_sequence(past: NamedColumns, *candidates: NamedColumns) -> None:
+    """Refuse a history whose dates overlap the data, and warn of other labels out of sequence.
+
+    The candidates hold the same rows. The first whose labels compare with the history's decides.
+    """
+    earlier = labels_of(past)
+    if earlier is None:
         return
     timeline = Timeline.of(earlier)
-    place, start = timeline.place_of(labels), labels.times[0]
+    for data in candidates:
+        labels = labels_of(data)
+        if labels and (place := timeline.place_of(labels)) is not Place.UNKNOWN:
+            break
+    else:
+        return
+    start = labels.times[0]
     if place is Place.AFTER_A_GAP:
         warn(
             f"There is a gap: the history ends at {timeline.last}, too long before {data.name} "
@@ -102,16 +111,27 @@ def _warn_if_shaped_like_a_row(past: NamedColumns, data: NamedColumns) -> None:
         )
 
 
-def _beside(name: str, given: Any, data: NamedColumns) -> NamedColumns:
-    """Read samples that go with the data. They get the data's columns, or one column for all."""
-    if is_from("xarray", given, "DataArray") and is_from("xarray", data.given, "DataArray"):
-        given = _aligned(name, given, data)
+def _read_beside(
+    name: str, given: Any, data: NamedColumns, model: NamedColumns | None = None
+) -> NamedColumns:
+    """Read samples that go with the data. `model` orders the series if the data names none."""
+    for other in data, model:
+        if other and all(is_from("xarray", one, "DataArray") for one in (given, other.given)):
+            given = _aligned(name, given, other)
     lacking = max(0, len(data.shape) - np.ndim(given)) if data.axis else 0
-    past = named_columns(name, given, max(0, data.axis - lacking))
-    if past.values.dtype.kind == "c" and data.values.dtype.kind != "c":
+    samples = named_columns(name, given, max(0, data.axis - lacking))
+    if samples.values.dtype.kind == "c" and data.values.dtype.kind != "c":
         raise TypeError(f"{name} must be real if {data.name} is; make {data.name} complex too")
+    if model and not data.labels and samples.shape[1:] == model.shape[1:]:
+        return samples._replace(values=_in_column_order(samples, model))
+    return samples
+
+
+def _columns_for(past: NamedColumns, data: NamedColumns) -> Array:
+    """Return samples with the data's columns, or with one column for all."""
+    name = past.name
     if past.shape[1:] == data.shape[1:]:
-        return past._replace(values=_in_column_order(past, data))
+        return _in_column_order(past, data)
     if _is_labelled_row(past, data):
         raise ValueError(
             f"{name} must have a time axis, but is labelled like one row of {data.name}; select "
@@ -125,17 +145,9 @@ def _beside(name: str, given: Any, data: NamedColumns) -> NamedColumns:
         )
     _warn_if_shaped_like_a_row(past, data)
     if past.values.shape[1] == 1:
-        return past
+        return past.values
     sources = np.arange(past.values.shape[1]).reshape(past.shape[1:])
-    return past._replace(values=past.values[:, np.broadcast_to(sources, data.shape[1:]).ravel()])
-
-
-def _history_of(history: Any, data: NamedColumns) -> Array:
-    if history is None:
-        return data.values[:0]
-    past = _beside("history", history, data)
-    _check_sequence(data, past)
-    return past.values
+    return past.values[:, np.broadcast_to(sources, data.shape[1:]).ravel()]
 
 
 def _selection_like(data: NamedColumns) -> str:
@@ -146,26 +158,37 @@ def _selection_like(data: NamedColumns) -> str:
     return f"series.loc[:, {data.name}.columns]" if data.axis else f"series.loc[{data.name}.index]"
 
 
-def _observed_of(observed: Any, history: Any, data: NamedColumns) -> Array | None:
-    if observed is None:
-        return None
-    true = _beside("observed", observed, data)
+def _check_observed_rows(true: NamedColumns, data: NamedColumns) -> None:
     rows = len(data.values)
     if len(true.values) not in (rows, rows - 1):
         raise ValueError(
             f"observed must have the {rows} rows of {data.name}, or all but the last, got "
             f"{len(true.values)}; pass the samples before {data.name} as history"
         )
-    labels = labels_of(data)
-    if not are_same_rows(labels, labels_of(true)):
+    if not are_same_rows(labels_of(data), labels_of(true)):
         raise ValueError(
             f"observed must have the index of {data.name}; label each forecast with the time that "
             f"it predicts, and pass observed={_selection_like(data)}, where series holds the true "
             "samples"
         )
-    if history is not None and labels is None:
-        _check_sequence(true, _beside("history", history, data))
-    return true.values
+
+
+def _history_and_observed(
+    history: Any, observed: Any, data: NamedColumns
+) -> tuple[Array, Array | None]:
+    """Return the values of both, once they are matched with the data and with each other."""
+    past = None if history is None else _read_beside("history", history, data)
+    earlier = _columns_for(past, data) if past else data.values[:0]
+    candidates, true_values = [data], None
+    if observed is not None:
+        model = past if past and past.values.shape[1] > 1 else None  # One series has no order.
+        true = _read_beside("observed", observed, data, model)
+        true_values = _columns_for(true, data)
+        _check_observed_rows(true, data)
+        candidates.append(true)
+    if past:
+        _check_sequence(past, *candidates)
+    return earlier, true_values
 
 
 def _in_column_order(past: NamedColumns, data: NamedColumns) -> Array:
@@ -202,7 +225,7 @@ def _with_named_orders(data: NamedColumns, d: Any, history: Any, observed: Any) 
     """Match a DataArray of orders to a DataArray of samples, which gains any new dimensions."""
     time = data.given.dims[data.axis]
     wide, orders = labelled_orders(data.given, d, data.axis, "d")
-    past, true = _history_of(history, data), _observed_of(observed, history, data)
+    past, true = _history_and_observed(history, observed, data)
     values = wide.transpose(time, ...)
     copies = values.size // max(1, data.values.size)  # The new dimensions come last.
     data = data._replace(
@@ -223,7 +246,7 @@ def request_of(name: str, y: Any, d: Any, history: Any, axis: Any, observed: Any
     data = named_columns(name, y, axis)
     if is_from("xarray", d, "DataArray") and d.ndim and is_from("xarray", y, "DataArray"):
         return _with_named_orders(data, d, history, observed)
-    past, true = _history_of(history, data), _observed_of(observed, history, data)
+    past, true = _history_and_observed(history, observed, data)
     if len(data.shape) == 1 and isinstance(d, list | tuple | range | np.ndarray):
         orders = finite_array("d", d)
         if orders.ndim == 1 and orders.size > 1:

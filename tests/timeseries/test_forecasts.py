@@ -206,3 +206,24 @@ def test_the_advice_for_shifted_observations_gives_the_true_samples(rows, kind, 
     assert "array" not in advice
     observed = follow(advice, "observed=(.*), where", series=kind(PRICES), z=z)
     assert_close(undifference(z, 1, observed=observed, **options), kind(PRICES[20:]))
+
+
+@pytest.mark.parametrize("index", [None, np.arange(20, 60), DAYS[20:]])
+def test_observed_must_follow_the_history_whatever_the_labels_of_z(index):
+    z = pd.Series(np.diff(Y)[19:], index)
+    with pytest.raises(ValueError, match="history must end before"):
+        undifference(z, 1, history=Y, observed=Y[20:])
+    assert "gap" in warning_of(undifference, z, 1, history=Y[:18], observed=Y[20:])
+    assert_close(undifference(z, 1, history=Y[:20], observed=Y[20:]), Y[20:])
+
+
+@pytest.mark.parametrize("kind", [pd.DataFrame, pl.from_pandas, xr.DataArray])
+def test_the_history_orders_the_observed_columns_if_z_has_no_names(kind):
+    z, expected = PRICES.diff()[20:].to_numpy(), PRICES[20:].to_numpy()
+    options = {"history": kind(PRICES[:20]), "observed": kind(PRICES[20:][list("cab")])}
+    assert_close(undifference(z, 1, **options), expected)
+    paths = undifference(np.stack((z, z), axis=1), 1, **options)
+    assert_close(paths, np.stack((expected, expected), axis=1))
+    options["observed"] = kind(PRICES[20:].rename(columns={"a": "x"}))
+    with pytest.raises(ValueError, match=r"observed must have the \w+ of history"):
+        undifference(z, 1, **options)
