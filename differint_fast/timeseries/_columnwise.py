@@ -1,11 +1,14 @@
 """The fractional difference of the columns of a plain array, and its inverse."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._engine.missing import is_surely_finite
 from .._runtime.compiler.signatures import Array, Floats
+from .._schemes.grunwald_letnikov import GrunwaldLetnikov
 from ..operators import grunwald_letnikov, grunwald_letnikov_inverse
 from ._windows import weight_sum
 
@@ -17,7 +20,22 @@ class Filter(NamedTuple):
     window: int | None
 
     def run(self, function: Any, values: Array) -> Array:
-        return function(values, self.order, axis=0, window=self.window, nan_policy="omit")
+        """Apply an operator. The caller warns of infinities, since it knows their argument."""
+        apply = partial(function, alpha=self.order, axis=0, window=self.window)
+        if is_surely_finite(values):
+            return apply(values, nan_policy="propagate")
+        if not np.isinf(values).any():
+            return apply(values, nan_policy="omit")
+        gaps_last = np.argsort(np.isnan(values), axis=0, kind="stable")
+        packed = apply(np.take_along_axis(values, gaps_last, axis=0), nan_policy="propagate")
+        return np.take_along_axis(packed, gaps_last.argsort(axis=0), axis=0)
+
+    def follows(self, is_marked: Array) -> Array:
+        """Say of each sample whether its difference depends on an earlier, marked sample."""
+        reach = min(self.window or np.inf, GrunwaldLetnikov(self.order).reach or np.inf)
+        rows = np.arange(len(is_marked))[:, None]
+        latest = np.maximum.accumulate(np.where(is_marked, rows, -np.inf))
+        return np.concatenate((np.zeros_like(is_marked[:1]), rows[1:] - latest[:-1] < reach))
 
     def needed(self, history: Array) -> Array:
         """Return the part of a history that later outputs depend on."""
@@ -114,5 +132,9 @@ def shares_of_the_past(
     gaps_last = np.argsort(is_missing, axis=0, kind="stable")
     packed = np.take_along_axis(np.where(is_missing, 0, joined), gaps_last, axis=0)
     packed = packed.astype(np.result_type(packed, float))
+    is_infinite = np.isinf(packed)
+    packed[is_infinite] = 0  # An infinity would spoil the share of its own row too.
     shares = differences(kind, packed, packed[:0], is_edge) - packed
+    if is_infinite.any():
+        shares[kind.follows(is_infinite)] = np.nan
     return np.where(earlier > 0, np.take_along_axis(shares, earlier, axis=0), 0), earlier

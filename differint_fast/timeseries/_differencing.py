@@ -275,8 +275,11 @@ def undifference(
     one_of("warm_up", warm_up, WARM_UPS)
     request = request_of("z", z, d, history, axis, observed)
     if request.observed is not None:
-        return request.data.rebuild(_one_step_forecasts(request, request.observed, memory, warm_up))
+        with np.errstate(invalid="ignore"):  # `request_of` has warned of infinities.
+            forecasts = _one_step_forecasts(request, request.observed, memory, warm_up)
+        return request.data.rebuild(forecasts)
     # An empty history says that z starts with its series.
     if warm_up == "nan" and (history is None or len(request.history)):
         warn_of_lost_samples(request, memory)
-    return request.data.rebuild(samples_of(request, memory, warm_up))
+    with np.errstate(invalid="ignore"):
+        return request.data.rebuild(samples_of(request, memory, warm_up))

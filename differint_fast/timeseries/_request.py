@@ -7,6 +7,7 @@ import numpy as np
 
 from .._containers.columns import NamedColumns, named_columns
 from .._containers.orders import by_label, labelled_orders
+from .._engine.missing import is_surely_finite
 from .._inputs.arrays import finite_array
 from .._inputs.kinds import is_from
 from .._inputs.remedies import warn
@@ -111,6 +112,20 @@ def _warn_if_shaped_like_a_row(past: NamedColumns, data: NamedColumns) -> None:
         )
 
 
+def _read(name: str, given: Any, axis: Any) -> NamedColumns:
+    """Read an argument, and warn of its infinite samples."""
+    samples = named_columns(name, given, axis)
+    if not is_surely_finite(samples.values):
+        is_infinite = np.asarray(np.isinf(samples.values).any(axis=0))
+        if is_infinite.any():
+            where = f"{samples.titles(is_infinite)} of {name}" if len(samples.shape) > 1 else name
+            warn(
+                f"Infinite samples in {where} spoil every output that depends on them. Replace "
+                "them with finite values, or with NaN to skip them."
+            )
+    return samples
+
+
 def _read_beside(
     name: str, given: Any, data: NamedColumns, model: NamedColumns | None = None
 ) -> NamedColumns:
@@ -119,7 +134,7 @@ def _read_beside(
         if other and all(is_from("xarray", one, "DataArray") for one in (given, other.given)):
             given = _aligned(name, given, other)
     lacking = max(0, len(data.shape) - np.ndim(given)) if data.axis else 0
-    samples = named_columns(name, given, max(0, data.axis - lacking))
+    samples = _read(name, given, max(0, data.axis - lacking))
     if samples.values.dtype.kind == "c" and data.values.dtype.kind != "c":
         raise TypeError(f"{name} must be real if {data.name} is; make {data.name} complex too")
     if model and not data.labels and samples.shape[1:] == model.shape[1:]:
@@ -243,7 +258,7 @@ def _with_named_orders(data: NamedColumns, d: Any, history: Any, observed: Any) 
 
 
 def request_of(name: str, y: Any, d: Any, history: Any, axis: Any, observed: Any = None) -> Request:
-    data = named_columns(name, y, axis)
+    data = _read(name, y, axis)
     if is_from("xarray", d, "DataArray") and d.ndim and is_from("xarray", y, "DataArray"):
         return _with_named_orders(data, d, history, observed)
     past, true = _history_and_observed(history, observed, data)

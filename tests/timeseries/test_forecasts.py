@@ -227,3 +227,31 @@ def test_the_history_orders_the_observed_columns_if_z_has_no_names(kind):
     options["observed"] = kind(PRICES[20:].rename(columns={"a": "x"}))
     with pytest.raises(ValueError, match=r"observed must have the \w+ of history"):
         undifference(z, 1, **options)
+
+
+@pytest.mark.parametrize("name", ["z", "history", "observed"])
+@pytest.mark.parametrize("warm_up", ["partial", "edge"])
+def test_an_infinity_gives_one_warning_that_names_its_argument(name, warm_up):
+    given = {"z": PRICES.diff()[20:], "history": PRICES[:20].copy(), "observed": PRICES[20:].copy()}
+    given[name].iloc[[0, 5, 6], 1] = np.inf
+    given[name].iloc[3] = np.nan
+    expected = f"Infinite samples in column 'b' of {name} "
+    assert expected in warning_of(undifference, d=0.4, warm_up=warm_up, **given)
+    if name != "observed":
+        options = {"d": 0.4, "warm_up": warm_up, "history": given["history"]}
+        assert expected in warning_of(undifference, given["z"], **options)
+        assert expected.replace("of z", "of y") in warning_of(difference, given["z"], **options)
+
+
+@pytest.mark.parametrize(("d", "window", "spoilt"), [(1, None, 1), (0.4, 4, 3), (0.4, None, 29)])
+def test_an_infinity_spoils_only_the_outputs_that_depend_on_it(d, window, spoilt):
+    y, options = Y.to_numpy().copy(), {"window": window, "warm_up": "partial"}
+    y[25] = np.nan
+    z, expected = difference(y, d, **options), y.copy()
+    y[30], expected[31 : 31 + spoilt] = np.inf, np.nan
+    with pytest.warns(RuntimeWarning, match="Infinite samples in observed "):
+        np.testing.assert_allclose(undifference(z, d, observed=y, **options), expected)
+    with pytest.warns(RuntimeWarning, match="Infinite samples in y "):
+        result = difference(y, d, **options)
+    z[30 : 31 + spoilt] = np.nan
+    np.testing.assert_allclose(np.where(np.isinf(result), np.nan, result), z)
