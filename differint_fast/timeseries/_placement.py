@@ -4,7 +4,7 @@ Position 0 is the first training row, and the length of the series is the first 
 Input at a negative position begins before the training rows.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -30,7 +30,7 @@ _USE_DATES = (
 )
 _USE_SPLIT = "For cross-validation, pass cv=TimeSeriesSplit(), whose test rows follow the training."
 
-# Turns training rows into what the input would hold for them: samples, or their differences.
+# Turns training rows into what the input would hold for them, such as their differences.
 View = Callable[[Array], Array]
 
 
@@ -149,6 +149,24 @@ class _Comparison:
         )
 
 
+def _comparisons(
+    values: Array, rows: TrainingRows, view: View | None, is_appending: bool
+) -> Iterator[_Comparison]:
+    """Yield a comparison for each precision in which the input may have been computed.
+
+    On a high level, single precision rounds differences by more than a safe tolerance.
+    """
+    yield _Comparison(values, rows, view or np.asarray, is_appending)
+    if view and np.float32 in (values.dtype, rows.tail.dtype):
+        other = np.float64 if rows.tail.dtype == np.float32 else np.float32
+
+        def in_other_precision(samples: Array) -> Array:
+            with np.errstate(over="ignore", invalid="ignore"):
+                return view(samples.astype(other)).astype(np.float32)
+
+        yield _Comparison(values, rows, in_other_precision, is_appending)
+
+
 def _by_labels(
     place: Place, labels: Labels, timeline: Timeline, rows: TrainingRows
 ) -> _Verdict | None:
@@ -200,7 +218,7 @@ def _by_unconfirmed_numbers(
 
 
 def _verdict_on(
-    values: Array, labels: Labels | None, rows: TrainingRows, view: View, is_appending: bool
+    values: Array, labels: Labels | None, rows: TrainingRows, view: View | None, is_appending: bool
 ) -> _Verdict:
     """Dates decide alone. Row numbers that do not follow the training rows need equal values."""
     timeline, labelled, fallback = rows.timeline, None, _Verdict(rows.length)
@@ -214,20 +232,22 @@ def _verdict_on(
                 f"at one of the last {min(rows.reach, len(timeline.latest))}. {_USE_SPLIT}"
             )
         fallback = _by_unconfirmed_numbers(labels, timeline, rows, is_appending)
-    comparison = _Comparison(values, rows, view, is_appending)
-    if labelled and comparison.agrees_at(labelled.position):
-        return labelled
-    return comparison.start_or_next() or comparison.repeat_or_next() or fallback
+    for comparison in _comparisons(values, rows, view, is_appending):
+        if labelled and comparison.agrees_at(labelled.position):
+            return labelled
+        if verdict := comparison.start_or_next() or comparison.repeat_or_next():
+            return verdict
+    return fallback
 
 
 def position_of(
     values: Array,
     labels: Labels | None,
     rows: TrainingRows,
-    view: View = np.asarray,
+    view: View | None = None,
     is_appending: bool = False,
 ) -> int:
-    """Return where the input begins, and warn if that is in doubt."""
+    """Return where the input begins, and warn if that is in doubt. Samples need no view."""
     position, doubt = _verdict_on(values, labels, rows, view, is_appending)
     if doubt:
         warn(doubt)

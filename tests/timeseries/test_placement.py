@@ -422,3 +422,18 @@ def test_a_long_match_of_two_values_is_the_start():
 def test_rows_that_are_all_missing_need_no_place():
     X = column(np.nan, np.nan, np.nan, 1, 2)
     assert np.isnan(fitted(X).transform(X[:2])).all()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_differences_are_recognised_in_either_precision(seed):
+    double = 1e4 + 0.01 * noise(300, 1, seed=seed).cumsum(0)
+    single, options = double.astype("f4"), {"window": 40, "history": "fit", "warm_up": "edge"}
+    exact = true_differences(np.pad(single, ((39, 0), (0, 0)), "edge"), window=40)[39:]
+    transformer = FractionalDifference(0.4, **options).fit(single)
+    assert_same(transformer.inverse_transform(exact), single)
+    rounded = transformer.transform(single)
+    for z in exact.astype("f4"), rounded.astype("f8"):
+        np.testing.assert_allclose(transformer.inverse_transform(z), single, rtol=3e-7)
+    np.testing.assert_allclose(
+        transformer.fit(double).inverse_transform(rounded), double, rtol=3e-7
+    )
