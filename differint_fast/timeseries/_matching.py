@@ -10,6 +10,7 @@ from .._runtime.compiler.signatures import Array
 _ROUNDINGS = 16  # An earlier step of a pipeline may round differently in `fit` and in `transform`.
 # A tolerance above this share of a column's range would take the column's noise for rounding.
 _SHARE_OF_RANGE = 1e-3
+_SHARE_FOR_RESEMBLANCE = 0.1  # of a column's range; new rows seldom follow old ones so closely
 _MOST_COMPARED = 256  # rows of one overlap, and overlaps of each kind, which bounds the cost
 
 
@@ -53,6 +54,13 @@ class KnownRows(NamedTuple):
         count = min(len(values), len(self.rows) - shift)
         is_equal = self.are_equal(values[:count], self.rows[shift : shift + count]).all(axis=1)
         return count if is_equal.all() else int(is_equal.argmin())
+
+    def resembles(self, values: Array) -> bool:
+        """Say whether `values` begin with a rough copy of the known rows, such as a rounded one."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            extent = np.fmax.reduce(self.rows) - np.fmin.reduce(self.rows)
+        rough = self._replace(tolerance=np.fmax(self.tolerance, _SHARE_FOR_RESEMBLANCE * extent))
+        return rough.leading_matches(values) == min(len(values), len(self.rows))
 
     def _occurrences(self, row: Array, rows: Array) -> Array:
         (found,) = np.nonzero(self.are_equal(rows, row, slice(1))[:, 0])  # a cheap first sieve

@@ -237,6 +237,15 @@ def _verdict_on(
             return labelled
         if verdict := comparison.start_or_next() or comparison.repeat_or_next():
             return verdict
+    # Differences may be a model's estimates, which need not be near the true ones.
+    is_as_long = len(values) == rows.length > 1 and not is_appending
+    if is_as_long and not fallback.doubt and (view or comparison.head.resembles(values)):
+        return _Verdict(
+            rows.length,
+            "X has as many rows as the training data, but other values, and is taken as new rows. "
+            "If X stands for the training rows, as rounded values or in-sample predictions do, the "
+            f"result is wrong. {_USE_DATES}",
+        )
     return fallback
 
 

@@ -437,3 +437,20 @@ def test_differences_are_recognised_in_either_precision(seed):
     np.testing.assert_allclose(
         transformer.fit(double).inverse_transform(rounded), double, rtol=3e-7
     )
+
+
+@pytest.mark.parametrize("kind", [np.array, pd.DataFrame])
+def test_inexact_training_rows_warn_and_dates_place_them(kind):
+    X, Z = WALK[:300], true_differences(WALK)
+    transformer, doubt = fitted(kind(X)), "as many rows as the training data.*date index"
+    for z in Z[:300].round(4), Z[:300] + noise(300, 2):
+        with pytest.warns(RuntimeWarning, match=doubt):
+            result = transformer.inverse_transform(kind(z))
+        assert_same(true_differences(np.vstack((X, result)))[300:], z)
+        dated = fitted(pd.DataFrame(X, DAYS[:300])).inverse_transform(pd.DataFrame(z, DAYS[:300]))
+        assert_same(true_differences(dated), z)
+    with pytest.warns(RuntimeWarning, match=doubt):
+        transformer.transform(kind(X.round(1)))
+    assert_same(transformer.transform(kind(WALK[300:600])), Z[300:600])
+    later = pd.DataFrame(Z)[300:600]
+    assert_same(fitted(pd.DataFrame(X)).inverse_transform(later), WALK[300:600])
