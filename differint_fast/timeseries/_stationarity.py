@@ -3,6 +3,7 @@
 from __future__ import annotations  # so that help() shows short names of types
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ class _Search(NamedTuple):
         return grunwald_letnikov(self.series, d, window=window, out=self.out)[window - 1 :]
 
     def pvalue_at(self, d: float) -> float:
-        return _as_pvalue(self.test(self.differences_at(d)))
+        return self.test(self.differences_at(d))
 
     def leaves_trend(self, d: float) -> bool:
         """Say whether the differences rise or fall steadily, which a unit-root test can miss."""
@@ -75,7 +76,7 @@ class _Search(NamedTuple):
         """Test every sample, as if the series had always been at its first value."""
         window = self.memory.window_for(d, self.title)
         differences = grunwald_letnikov(self.from_edge, d, window=window, out=self.out)
-        return _as_pvalue(self.test(differences))
+        return self.test(differences)
 
     def highest_order(self) -> float:
         """Return 1 if the first difference passes beyond chance, and else 2.
@@ -92,6 +93,8 @@ class _Search(NamedTuple):
         """
         if self.series.size < FEWEST_WINDOWS:
             return math.nan, False
+        if not self.from_edge.any():
+            return 0.0, False
         least = math.nan
         untested: list[float] = []
         for d in reversed(ORDERS[: ORDERS.index(self.highest_order()) + 1]):
@@ -108,19 +111,27 @@ class _Search(NamedTuple):
         return least, bool(untested) and not math.isnan(least)
 
 
-def _as_pvalue(value: Any) -> float:
+def _checked_pvalue(test: Test, series: Floats) -> float:
+    """Run a user's test. A constant series passes without the test, which may refuse it."""
+    if series.min() == series.max():
+        return 0.0
+    result = test(series)
+    cure = "pick the p-value out of the test's result, as in test=lambda z: adfuller(z)[1]"
     try:
-        return float(value)
+        pvalue = float(result)
     except (TypeError, ValueError):
-        raise TypeError(
-            f"test must return one p-value, got {shown(value)}; pick it out of the result"
-        ) from None
+        raise TypeError(f"test must return one p-value, got {shown(result)}; {cure}") from None
+    if pvalue < 0 or pvalue > 1:  # NaN only fails the test.
+        raise ValueError(
+            f"test must return a p-value from 0 to 1, got {pvalue}, perhaps a statistic; {cure}"
+        )
+    return pvalue
 
 
 def _refuse_opposite_null(test: Test, pvalue: float) -> None:
     """Refuse a test that passes a random walk, and does not pass white noise."""
     noise = np.random.default_rng(0).standard_normal(_PROBE_LENGTH)
-    if _as_pvalue(test(noise.cumsum())) < pvalue <= _as_pvalue(test(noise)):
+    if test(noise.cumsum()) < pvalue <= test(noise):
         raise ValueError(
             "test must give a small p-value for a stationary series, but it does the opposite, as "
             "KPSS does, whose null hypothesis is stationarity. Use a unit-root test, or pass "
@@ -135,6 +146,8 @@ def search_orders(data: NamedColumns, memory: Memory, pvalue: Any, test: Test | 
         raise ValueError(f"pvalue must be between 0 and 1, got {pvalue}")
     if test is not None and not callable(test):
         raise TypeError(f"test must be a function from a series to a p-value, got {shown(test)}")
+    if test is not None:
+        test = partial(_checked_pvalue, test)
     orders = []
     is_short = np.zeros(data.values.shape[1], bool)
     has_trend = np.zeros_like(is_short)

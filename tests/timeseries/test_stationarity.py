@@ -156,3 +156,28 @@ def test_the_advice_for_a_short_series_gives_features_without_a_false_trend():
     lags = np.arange(150)
     assert_close(features, np.convolve(walk - walk[0], (-1) ** lags * binom(d, lags))[:150], 1e-11)
     assert dickey_fuller()(features) < 0.05
+
+
+def one_lag(z):
+    return adfuller(z, maxlag=1, autolag=None)
+
+
+@pytest.mark.filterwarnings("ignore:adfuller currently returns")
+def test_a_statistic_or_a_whole_result_is_not_a_p_value():
+    y = noise(300).cumsum()
+    for test in one_lag, lambda z: one_lag(z)[0], lambda z: 5.0:
+        with pytest.raises((TypeError, ValueError), match=r"p-value.*adfuller\(z\)\[1\]"):
+            stationary_order(y, window=20, test=test)
+    order = stationary_order(y, window=20, test=lambda z: one_lag(z)[1])
+    assert order == stationary_order(y, window=20)
+
+
+@pytest.mark.parametrize("memory", [{}, {"threshold": None}, {"window": 20}])
+@pytest.mark.filterwarnings("ignore:adfuller currently returns")
+def test_constant_differences_pass_any_test(memory):
+    flat = np.tile([0, 1e9 / 7], (300, 1))
+    assert stationary_order(flat, test=lambda z: one_lag(z)[1], **memory).tolist() == [0, 0]
+
+
+def test_a_test_never_sees_the_constant_differences_of_a_line():
+    assert stationary_order(np.arange(300.0), window=20, test=lambda z: 1.0) == 1
