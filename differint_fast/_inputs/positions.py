@@ -21,17 +21,21 @@ _COMPARED_ERROR = 4  # of our own start + i * step, in double precision
 _MOST_SHIFT = 0.1
 # A larger share of a step may be a true unevenness that shows in a result, as in timestamps.
 _HARMLESS_SHIFT = 1e-6
+# At order 2, a shift changes a result by about its share of a step times the number of samples.
+_NEGLIGIBLE_CHANGE = 1e-4
 
 
 class EvenSpacing(NamedTuple):
     step: float
-    is_coarse: bool = False  # the rounding of the points is large enough to hide a true unevenness
+    is_coarse: bool = False  # the points may be truly uneven, though only slightly
 
 
 class Positions(NamedTuple):
     points: Floats  # finite, and strictly increasing
     least_step: float
-    even: EvenSpacing | None  # if the points are evenly spaced, to within their rounding
+    even: (
+        EvenSpacing | None
+    )  # if the points are evenly spaced, to within rounding or a negligible shift
 
     def reversed(self) -> "Positions":
         return self._replace(points=-self.points[::-1])
@@ -72,7 +76,7 @@ def _least_step(x: Floats) -> float:
 
 
 def _even_spacing(x: Floats, least_step: float, dtype: np.dtype[Any]) -> EvenSpacing | None:
-    """Return the spacing, if rounding in `dtype` explains all that is uneven in the positions."""
+    """Return the spacing, if all that is uneven is negligible, or is rounding in `dtype`."""
     if x.size < 2:
         return None
     first, last = x.item(0), x.item(-1)
@@ -82,20 +86,23 @@ def _even_spacing(x: Floats, least_step: float, dtype: np.dtype[Any]) -> EvenSpa
         return (_STORED_ERROR * eps + _COMPARED_ERROR * _DOUBLE_EPS) * max(-first, last)
 
     rounding = rounding_in(float(np.finfo(dtype).eps) if dtype.kind == "f" else _DOUBLE_EPS)
-    if step - least_step > 2 * rounding:
+    negligible_shift = min(_HARMLESS_SHIFT, _NEGLIGIBLE_CHANGE / x.size) * step
+    if step - least_step > 2 * max(rounding, negligible_shift):
         return None
     drift = x.size * _DOUBLE_EPS / 2 * (last - first)  # of a running sum, such as t += dt
     allowed_shift = min(rounding + drift, _MOST_SHIFT * step)
-    largest_shift = 0.0
+    largest_shift, is_rounding = 0.0, True
     for start in range(0, x.size - 1, _PART):
         part = x[start : start + _PART + 1]
         with np.errstate(all="ignore"):
             shifts = (part - first) - step * np.arange(start, start + part.size)
         largest_shift = max(largest_shift, float(abs(shifts).max()))
         if largest_shift > allowed_shift or abs(np.diff(shifts)).max() > 2 * rounding:
+            is_rounding = False
+        if not is_rounding and largest_shift > negligible_shift:
             return None
     harmless_shift = min(rounding_in(_DOUBLE_EPS) + drift, _HARMLESS_SHIFT * step)
-    return EvenSpacing(step, is_coarse=largest_shift > harmless_shift)
+    return EvenSpacing(step, is_coarse=not is_rounding or largest_shift > harmless_shift)
 
 
 def check_position_count(count: int, samples: int) -> None:

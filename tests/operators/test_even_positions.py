@@ -30,6 +30,8 @@ COARSE = {
     "float32": np.linspace(0, 1, N, dtype="f"),
     "float32 years": 2000 + np.arange(N, dtype="f") / np.float32(365),
     "seconds since 1970": 1.7e9 + np.arange(N) / 1000,
+    "moved to the origin": np.linspace(50, 51, N) - 50,
+    "twelve decimals": np.linspace(0, 1 / 3, N).round(12),
     "float32 with jitter": (1e7 + 20 * np.arange(N) + np.arange(N) % 2).astype("f"),
     "float64 with jitter": 1e15 + 20 * np.arange(N) + np.arange(N) % 2,
 }
@@ -89,7 +91,7 @@ def moved(x, index, by):
 @pytest.mark.parametrize(
     "x",
     [
-        moved(np.linspace(0, 1, N), 250, 1e-13),
+        moved(np.linspace(0, 1, N), 250, 1e-9),
         moved(np.linspace(0, 1, 40_000), -2, 1e-13),
         np.linspace(1, 2, N) ** 1.0001,
         (np.linspace(1, 2, N) ** 1.0001).astype("f"),
@@ -171,3 +173,19 @@ def test_containers_and_a_wrong_length():
         for alpha in 0.5, [0.5, 1.5]:
             with pytest.raises(ValueError, match="each of the 500 samples"):
                 caputo(y, alpha, x=x)
+
+
+@pytest.mark.parametrize(("start", "size"), [(50, 1001), (50, 50_001), (-2000, 1001), (1e6, 101)])
+def test_positions_that_were_moved_to_the_origin(start, size):
+    x = np.linspace(start, start + 1, size) - start
+    assert caputo(x**2, 1.5, x=x)[-1] == pytest.approx(2 / gamma(1.5), rel=1e-6)
+
+
+def test_the_largest_accepted_shift_hardly_changes_a_second_derivative():
+    x = moved(np.linspace(0, 1, N), 250, 0.99e-4 / N**2)
+    assert_close(caputo(x**2, 2, x=x)[1:], np.full(N - 1, 2.0), 2e-4)
+
+
+def test_timestamps_with_jitter_that_start_at_zero():
+    x = 1.7e15 + np.cumsum(np.tile([19, 21], 50))
+    assert caputo(x - x[0], 0.9, x=x)[-1] == pytest.approx(np.ptp(x) ** 0.1 / gamma(1.1), rel=1e-12)
