@@ -69,8 +69,9 @@ def _chain_remedy(scheme: str, alpha: float) -> str:
 def _scheme_for(name: str, alpha: float) -> Scheme:
     kind = _SCHEMES[one_of("scheme", name, tuple(_SCHEMES))]
     if not has_modes(alpha):
+        allowed = "above 0 and at most 1" if name == "caputo" else "between -2 and 2, exclusive,"
         raise ValueError(
-            f"alpha must be between -2 and 2, exclusive, for a Stream, got {alpha}; "
+            f"alpha must be {allowed} for a Stream with the {name} scheme, got {alpha}; "
             f"{_chain_remedy(name, alpha)}"
         )
     return kind(alpha)

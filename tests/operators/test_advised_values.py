@@ -106,6 +106,7 @@ def test_an_equation_stepped_with_the_advised_stream():
 @pytest.mark.parametrize("alpha", [-4.5, -2, 2, 2.5, 3 + 4e-16, 3.6, 4, 4.3])
 def test_a_chain_of_streams_for_a_high_order(scheme, alpha):
     advice = advice_of(df.Stream, alpha, scheme=scheme)
+    assert ("above 0 and at most 1" if scheme == "caputo" else "between -2 and 2") in advice
     t, dt = np.linspace(0, 2, 401, retstep=True)
     y = np.exp(t)
     if scheme == "caputo" and alpha > 0:
