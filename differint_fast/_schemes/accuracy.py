@@ -2,6 +2,7 @@
 
 import math
 
+from .._inputs.orders import prefer_whole
 from .._inputs.remedies import warn
 from .interpolant import MAX_DEGREE
 
@@ -29,8 +30,9 @@ def warn_if_too_uneven(alpha: float) -> None:
     if alpha > 1:
         warn(
             "Above order 1, the Riemann-Liouville scheme on an unevenly spaced x is inaccurate: "
-            "its error falls only as step**(2 - alpha). Resample on a uniform grid with "
-            "scipy.interpolate.CubicSpline and pass degree=4, or pass degree=1 to keep this scheme."
+            "its error falls only as step**(2 - alpha). Drop any missing samples, resample on a "
+            "uniform grid with scipy.interpolate.CubicSpline and pass degree=4, or pass degree=1 "
+            "to keep this scheme."
         )
 
 
@@ -39,12 +41,14 @@ def high_caputo_remedy(alpha: float) -> str:
 
     A lower degree would spoil the initial values of the whole derivatives, and so every output.
     """
-    degree = math.ceil(round(alpha, 12))
+    degree = prefer_whole(math.ceil, alpha)
     steps = degree - 1
     last = f"caputo(y, {alpha - steps:.12g}, dx=dx, degree={min(degree, MAX_DEGREE)})"
     if degree > MAX_DEGREE:
         return f"for this order, sample a formula for derivative {steps} as y, and call {last}"
     return (
         f"for a higher order, repeat y = caputo(y, 1, dx=dx, degree={degree}) {steps} times, and "
-        f"then call {last}. {AMPLIFIES_ERRORS}, so keep dx large"
+        f"then call {last}. {AMPLIFIES_ERRORS}, so a fine grid spoils these steps. So does a "
+        "coarse grid, and above order 4 there may be no good grid between the two. Repeat the "
+        "steps on every second sample, and trust only the digits that agree"
     )

@@ -44,6 +44,18 @@ def test_caputo_above_order_two(alpha):
     assert in_steps(advice, t**2, dt)[-1] == pytest.approx(0, abs=1e-11 * dt**-alpha)
 
 
+@pytest.mark.parametrize(("size", "is_good"), [(21, False), (101, True), (1001, False)])
+def test_every_second_sample_shows_whether_the_steps_work(size, is_good):
+    t, dt = np.linspace(0, 2, size, retstep=True)
+    y, advice = np.exp(-1.5 * t), advice_of(caputo, t, 4.9)
+    assert "coarse grid" in advice
+    assert "every second sample" in advice
+    exact = sum((-1.5) ** k * 2 ** (k - 4.9) * rgamma(k - 3.9) for k in range(5, 60))
+    result, check = in_steps(advice, y, dt)[-1], in_steps(advice, y[::2], 2 * dt)[-1]
+    assert (result == pytest.approx(exact, rel=0.02)) == is_good
+    assert (result == pytest.approx(check, rel=0.02)) == is_good
+
+
 def test_caputo_beyond_the_highest_degree():
     advice = advice_of(caputo, T, 6.5)
     assert "a formula for derivative 6" in advice

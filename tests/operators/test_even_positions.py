@@ -143,9 +143,9 @@ def test_gaps_warn_above_order_one_as_an_uneven_grid_does(alpha, dtype, kind):
     t = np.linspace(0, 1, 101)
     y, options = t**3, {"x": t.astype(dtype), "nan_policy": "omit"}
     y[30:90:3] = np.nan
-    assert "CubicSpline and pass degree=4" in warning_of(
-        riemann_liouville, kind(y), alpha, **options
-    )
+    advice = warning_of(riemann_liouville, kind(y), alpha, **options)
+    assert "Drop any missing samples" in advice
+    assert "CubicSpline and pass degree=4" in advice
     resampled = CubicSpline(t[~np.isnan(y)], y[~np.isnan(y)])(t)
     exact = 6 * t ** (3 - alpha) / gamma(4 - alpha)
     assert_close(riemann_liouville(resampled, alpha, degree=4, **options), exact, 1e-10)
