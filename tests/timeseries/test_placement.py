@@ -454,3 +454,14 @@ def test_inexact_training_rows_warn_and_dates_place_them(kind):
     assert_same(transformer.transform(kind(WALK[300:600])), Z[300:600])
     later = pd.DataFrame(Z)[300:600]
     assert_same(fitted(pd.DataFrame(X)).inverse_transform(later), WALK[300:600])
+
+
+def test_dates_as_integers_hide_a_gap_until_they_are_converted():
+    y = pd.Series(WALK[:, 0], DAYS.strftime("%Y%m%d").astype(int))
+    difference(y.iloc[45:], 1, history=y.iloc[:40])
+    with pytest.warns(RuntimeWarning, match="gap"):
+        difference(y.iloc[31:], 1, history=y.iloc[:31])
+    y.index = pd.to_datetime(y.index.astype(str), format="%Y%m%d")
+    assert_same(difference(y.iloc[31:], 1, history=y.iloc[:31]), y.diff().iloc[31:])
+    with pytest.warns(RuntimeWarning, match="gap"):
+        difference(y.iloc[45:], 1, history=y.iloc[:40])
