@@ -15,7 +15,6 @@ from ._inputs.arrays import (
     real_array,
     result_dtype,
 )
-from ._inputs.remedies import warn
 from ._inputs.scalars import one_of, optional_count, real_number, shown, tolerance
 from ._inputs.settings import Setting
 from ._kernels.any_steps.history import time_of
@@ -35,7 +34,6 @@ from ._streaming.caputo_type import caputo_stream_type
 __all__ = ["CaputoStream"]
 
 _DOUBLE_TOL, _SINGLE_TOL = 1e-10, 1e-5
-_LEAST_SINGLE_TOL = 1e-6  # about ten roundings
 
 
 class CaputoStream:
@@ -64,7 +62,7 @@ class CaputoStream:
     tol : float, optional
         The largest error against the same scheme summed directly, relative to the sum of the sizes
         of that sum's terms. It runs from 1e-13 to 1e-3. The default is 1e-10, or 1e-5 in single
-        precision.
+        precision. `push` warns once if a run grows so long that rounding may exceed `tol`.
     workers : int, optional
         The most threads to use. The results do not depend on the number.
 
@@ -284,16 +282,9 @@ def _span(t_span: Any) -> tuple[float, float]:
 
 
 def _tolerance(tol: float | None, dtype: np.dtype[Any]) -> float:
-    is_single = dtype.char in "fF"
     if tol is None:
-        return _SINGLE_TOL if is_single else _DOUBLE_TOL
-    tol = tolerance("tol", tol)
-    if is_single and tol < _LEAST_SINGLE_TOL:
-        warn(
-            f"A stream of dtype {dtype} rounds by up to {_LEAST_SINGLE_TOL:g}, and cannot meet "
-            f"tol={tol:g}. Give y0 in double precision, or raise tol."
-        )
-    return tol
+        return _SINGLE_TOL if dtype.char in "fF" else _DOUBLE_TOL
+    return tolerance("tol", tol)
 
 
 def _orders(alpha: Any, shape: tuple[int, ...]) -> float | Floats:

@@ -8,7 +8,7 @@ modes have the stream's dtype, and a row each.
     samples      the latest 11, or all if there are fewer; the oldest comes first
     times        of those samples, as float64
     modes        as `any_steps/history.py` defines them, with a gap of 2 and blocks of 8
-    log_scale    the modes are stored times exp(log_scale)
+    scale        the modes are stored times this
     spacing, nodes, slowest, last_decay    the rule for the modes' rates
     checksum     of all other entries; see `_checksum`
 """
@@ -60,7 +60,7 @@ def save(stepper: Stepper) -> dict[str, Any]:
         "times": _to_bytes(history.times[kept]),
         "modes": _to_bytes(history.rows(history.state)[: history.modes]),
         "mode_count": history.modes,
-        "log_scale": history.log_scale,
+        "scale": history.scale,
         "spacing": rates.rule.spacing,
         "nodes": rates.rule.nodes,
         "slowest": rates.slowest,
@@ -83,7 +83,7 @@ def load(saved: dict[str, Any]) -> Stepper:
     stepper = new_stepper(settings, rates)
     history, kept, modes = stepper.history, _kept_samples(saved["count"]), saved["mode_count"]
     history.require_memory_for(_COPIES * (RING + modes))
-    history.resume(saved["count"], modes, saved["log_scale"])
+    history.resume(saved["count"], modes, saved["scale"])
     history.times[kept] = np.frombuffer(saved["times"], "<f8")
     items = history.precision.newbyteorder("<")
     samples = np.frombuffer(saved["samples"], items).reshape(len(kept), history.size)

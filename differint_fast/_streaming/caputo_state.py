@@ -32,6 +32,9 @@ SCHEMES = {
 }
 # A parabola meets the kernel's slope, which the modes give up to this many times less accurately.
 _SLOPE_LOSS = 20
+# The rounding error is at most the first of these, plus the second times the root of the number of
+# steps. That is four standard deviations of a random walk with one rounding at each fold.
+_FIRST_ROUNDINGS, _WALK_ROUNDINGS = 4.0, 0.4
 _NO_ORDERS = np.zeros(0)
 
 
@@ -59,6 +62,12 @@ def settings_of(stepper: Stepper) -> Settings:
     )
 
 
+def _lasting_steps(tol: float, precision: np.dtype[Any]) -> int:
+    """Return for how many steps rounding stays within the tolerance, in the worst case."""
+    roundings = tol / float(np.finfo(precision).eps)
+    return int(min(max(0.0, (roundings - _FIRST_ROUNDINGS) / _WALK_ROUNDINGS) ** 2, 2.0**62))
+
+
 def new_stepper(settings: Settings, rates: Rates | None = None) -> Stepper:
     """Return a stepper whose first sample is still to be written."""
     scheme, precision = SCHEMES[settings.scheme], np.finfo(settings.dtype).dtype
@@ -76,6 +85,7 @@ def new_stepper(settings: Settings, rates: Rates | None = None) -> Stepper:
         alpha=math.nan if has_orders else settings.alpha,
         orders=settings.alpha if has_orders else _NO_ORDERS,
         parts=parts,
+        lasting_steps=_lasting_steps(settings.tol, precision),
         is_shifted=scheme.is_shifted,
         weights=np.zeros(SLOTS),
         scalar=np.zeros(2),
@@ -95,7 +105,7 @@ def copy_of(stepper: Stepper) -> Stepper:
     old.require_memory_for(2 * (RING + old.modes))
     copy = new_stepper(settings_of(stepper), old.rates)
     new = copy.history
-    new.resume(old.count, old.modes, old.log_scale)
+    new.resume(old.count, old.modes, old.scale)
     new.times[:] = old.times
     new.rows(new.samples)[: old.count + 1] = old.rows(old.samples)[: old.count + 1]
     new.rows(new.state)[: old.modes] = old.rows(old.state)[: old.modes]

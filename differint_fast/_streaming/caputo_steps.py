@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.orders import DOUBLE_ROUNDING
+from .._inputs.remedies import warn
 from .._kernels.any_steps.folding import Fold, commit, prepare_fold, take_sample
 from .._kernels.any_steps.history import BLOCK, History, time_of
 from .._kernels.any_steps.sums import (
@@ -56,6 +57,7 @@ class Stepper(Record):
     alpha: float
     orders: Table  # one for each component, if `alpha` is not the order
     parts: int  # the real numbers in a component
+    lasting_steps: int  # after so many, rounding may exceed the tolerance
     is_shifted: bool  # whether the derivative is taken before the step's end, by default
     weights: Buffer  # of the increments, for one order
     scalar: Buffer  # room for one component
@@ -76,6 +78,14 @@ class Stepper(Record):
     def refuse(self, fault: int) -> None:
         last = float(time_of.py_func(self.history, self.history.count))
         raise ValueError(_REFUSALS[fault].format(value=self.refused, last=last, end=self.end))
+
+    def warn_of_rounding(self, steps: int) -> None:
+        remedy = "Give y0 in double precision, or raise" if self.dtype.char in "fF" else "Raise"
+        warn(
+            f"After {steps} steps, the rounding of a CaputoStream of dtype {self.dtype} may exceed "
+            f"tol={self.tol:g}, and goes on growing as the square root of the number of steps. "
+            f"{remedy} tol."
+        )
 
     def run_in_threads(self, work: int) -> None:
         precision = self.history.precision
@@ -199,6 +209,8 @@ def push(stepper: Stepper, t: float, values: Weights) -> None:
     """Take a sample. `take_sample` must have been compiled, so that nothing can interrupt it."""
     fold = stepper.fold
     _checked_step(stepper, t)
+    if stepper.history.count == stepper.lasting_steps:
+        in_python(stepper, "warn_of_rounding", stepper.lasting_steps)
     prepare_fold(fold, t)
     rows = 2 + (2 * fold.modes + BLOCK if fold.is_due else 0)
     work = values.size * _ROW_WORK * rows

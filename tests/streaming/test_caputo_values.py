@@ -113,12 +113,16 @@ def push_all(stream, times, values):
         stream.push(times[k], values[k])
 
 
-@pytest.mark.parametrize(("dtype", "tol", "steps"), [("f8", 1e-13, 1 << 18), ("f4", 1e-5, 1 << 17)])
-def test_rounding_does_not_build_up_over_even_steps(dtype, tol, steps):
+@pytest.mark.parametrize(
+    ("dtype", "tol", "steps"),
+    [("f8", 1e-13, 1_200_000), ("f4", 1e-5, 39_000), ("f4", 1e-4, 4_000_000)],
+)
+def test_the_tolerance_holds_until_the_warning_of_rounding(dtype, tol, steps):
     """A jump, and then a creep by one rounding at each step, are the worst cases for the modes."""
     creep = np.finfo(dtype).eps
     times = np.arange(float(steps))
-    values = np.column_stack([times > 0, (times > 0) + creep * times]).astype(dtype)
+    jumps = np.outer(times > 0, [1, 1.03, 0.7, 1])
+    values = (jumps + np.outer(times, [0, 0, 0, creep])).astype(dtype)
     values[-1] = 0
     stream = CaputoStream(0.1, (0, 2 * steps), values[0], tol=tol)
     push_all(stream, times, values)

@@ -1,7 +1,7 @@
 """Taking a sample, and folding the oldest intervals into the modes.
 
 With even steps, a mode would be rounded in nearly the same way at every fold, and those errors
-would add up. So each fold stores the modes times a new factor near 1. The roundings then differ,
+would add up. So each fold stores the modes times a new random scale, from 1 to 2. The roundings then differ,
 and their sum grows only as the square root of the number of folds.
 """
 
@@ -41,12 +41,12 @@ from .intervals import AFTER, LINE, Intervals, add_mean, add_moment, list_interv
 _DEPTH = BLOCK + 1  # the increments that go into the modes at a fold, with a partner's
 _CHUNK = 256  # components whose increments stay in the first cache
 _INCREMENTS_ROOM = _DEPTH * _CHUNK
-_GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples spread evenly, and never repeat.
-_WIDEST_LOG_SCALE = 2.0**-6  # far above the rounding of a single, and too small to round a decay
+# The scales follow Lehmer's generator of random numbers, so that no ratio of two scales recurs.
+_MULTIPLIER, _MODULUS = 48271, 2**31 - 1
 _LEAST_DOUBLE, _LEAST_SINGLE = 2.0**-1022, 2.0**-126  # Subnormal numbers are slow.
 _SERIES_BELOW = 1.0  # rate * step; the closed form of the moment loses 12 roundings there
 _MOMENT_TERMS = tuple((-1) ** (n + 1) * n / math.factorial(n + 2) for n in range(18, -1, -1))
-_DECAYS = RING  # the row of `mode_weights` that holds the factors of the old modes
+_DECAYS = RING  # the row of `fold_weights` that holds the factors of the old modes
 
 
 @record
@@ -58,7 +58,7 @@ class Fold(Record):
     sample: int  # its number
     old_modes: int
     modes: int
-    log_scale: float
+    scale: float
     is_due: bool  # whether intervals are to be folded
     first: int  # the latest interval whose increment goes into the modes
 
@@ -74,23 +74,23 @@ def _mean_and_moment(z: Vector) -> tuple[Vector, Vector]:
 
 @inline
 def _weigh_block(fold: Fold) -> None:
-    """Fill `mode_weights`. Interval GAP is the first to be folded, since interval 0 is complete."""
+    """Fill `fold_weights`. Interval GAP is the first to be folded, since interval 0 is complete."""
     history, intervals = fold.history, fold.intervals
-    weights, scale = history.mode_weights, splat(fold.log_scale)
+    weights, rescale = history.fold_weights, fold.scale / history.scale
     end = time_of(history, fold.sample - GAP)
     clear(weights, 0, weights.size)
     for m in range(0, fold.modes, LANES):
         rates, rows = load(history.mode_rates, m), Rows(m, history.capacity)
         for k in range(GAP, GAP + BLOCK):
             distance = (end - time_of(history, fold.sample - k)) / history.span
-            decay, _ = exp_and_expm1(fma(rates, -distance, scale))
+            decay, _ = exp_and_expm1(rates * -distance)
             mean, moment = _mean_and_moment(rates * (intervals.steps[k] / history.span))
-            add_mean(weights, rows, k, decay * mean)
+            add_mean(weights, rows, k, fold.scale * decay * mean)
             if intervals.partners[k] != LINE:
-                add_moment(weights, rows, intervals, k, decay * moment)
+                add_moment(weights, rows, intervals, k, fold.scale * decay * moment)
         length = (end - time_of(history, fold.sample - GAP - BLOCK)) / history.span
-        decay, _ = exp_and_expm1(fma(rates, -length, scale - history.log_scale))
-        store(weights, _DECAYS * history.capacity + m, decay)
+        _, fall = exp_and_expm1(rates * -length)  # The decay itself would round alike each time.
+        store(weights, _DECAYS * history.capacity + m, fma(rescale, fall, rescale))
 
 
 @routine
@@ -99,7 +99,7 @@ def prepare_fold(fold: Fold, t: float) -> None:
     history, intervals = fold.history, fold.intervals
     fold.sample = history.count + 1
     fold.old_modes = fold.modes = history.modes
-    fold.log_scale = history.log_scale
+    fold.scale = history.scale
     fold.is_due = folded_steps(fold.sample) > folded_steps(history.count)
     history.times[fold.sample % RING] = t  # in place of a time that is no longer needed
     if not fold.is_due:
@@ -110,7 +110,8 @@ def prepare_fold(fold: Fold, t: float) -> None:
         in_python(history, "make_room", fold.modes)
     list_intervals(intervals, history, t)
     fold.first = GAP - (intervals.past_partner == AFTER)
-    fold.log_scale = _WIDEST_LOG_SCALE * (fold.sample * _GOLDEN % 1)
+    drawn = round((history.scale - 1) * _MODULUS)
+    fold.scale = 1 + (max(drawn, 1) * _MULTIPLIER % _MODULUS) / _MODULUS
     _weigh_block(fold)
 
 
@@ -118,8 +119,8 @@ def prepare_fold(fold: Fold, t: float) -> None:
 def _update_mode(fold: Fold, m: int, increments: Floats, mode: Array, width: int) -> None:
     history, weights = fold.history, on_stack(_DEPTH, 0.0)  # These stay in registers.
     for k in range(_DEPTH):
-        weights[k] = history.mode_weights[(fold.first + k) * history.capacity + m]
-    decay = history.mode_weights[_DECAYS * history.capacity + m]
+        weights[k] = history.fold_weights[(fold.first + k) * history.capacity + m]
+    decay = history.fold_weights[_DECAYS * history.capacity + m]
     least = _LEAST_DOUBLE if mode.itemsize == 8 else _LEAST_SINGLE
     is_new = m >= fold.old_modes
     for i in range(0, width, LANES):
@@ -161,4 +162,4 @@ def take_sample(fold: Fold, first: int, values: Weights) -> None:
 def commit(fold: Fold) -> None:
     """Count the sample."""
     history = fold.history
-    history.count, history.modes, history.log_scale = fold.sample, fold.modes, fold.log_scale
+    history.count, history.modes, history.scale = fold.sample, fold.modes, fold.scale

@@ -73,7 +73,7 @@ class History(Record):
     stride: int  # from one row to the next
     count: int  # the steps taken so far
     modes: int  # how many are in use
-    log_scale: float  # The modes are stored times exp(log_scale); see `folding.py`.
+    scale: float  # The modes are stored times this; see `folding.py`.
     times: Buffer  # of sample number k, at k % RING
     # The rows hold numbers of the stream's precision.
     samples: Buffer
@@ -81,7 +81,8 @@ class History(Record):
     # For each mode that there is room for.
     capacity: int
     mode_rates: Table
-    mode_weights: Buffer  # scratch: a weight for each mode and each row of samples
+    fold_weights: Buffer  # scratch for a fold: a row for each interval, and a row of decays
+    mode_weights: Buffer  # scratch for a reading: the modes' decays, times any shared amplitudes
 
     precision: np.dtype[np.floating]
 
@@ -93,11 +94,11 @@ class History(Record):
         needed = rows * self.stride * self.precision.itemsize
         require_memory(needed, "the past of a CaputoStream of {} numbers", self.size)
 
-    def resume(self, count: int, modes: int, log_scale: float) -> None:
+    def resume(self, count: int, modes: int, scale: float) -> None:
         """Set the counts of a new history, whose times and rows the caller then writes."""
         if modes > self.capacity:
             self.make_room(modes)
-        self.count, self.modes, self.log_scale = count, modes, log_scale
+        self.count, self.modes, self.scale = count, modes, scale
 
     def make_room(self, modes: int) -> None:
         """Enlarge the state, so that it holds this many modes."""
@@ -109,7 +110,7 @@ class History(Record):
         self.state = state
         exponents = self.rates.rule.spacing * np.arange(-1.0, capacity - 1)
         self.mode_rates = self.rates.slowest * np.exp(exponents) * (exponents >= 0)
-        self.mode_weights = np.zeros(capacity * (RING + 1))
+        self.fold_weights, self.mode_weights = np.zeros(capacity * (RING + 1)), np.zeros(capacity)
         self.capacity = capacity  # last, so that an interrupt leaves a history that is whole
 
 
@@ -126,11 +127,13 @@ def new_history(
         start=start,
         span=end - start,
         size=size,
+        scale=1.0,
         stride=row_bytes // precision.itemsize,
         times=np.full(RING, start),
         samples=aligned_zeros(RING * row_bytes // 8),
         state=nothing,
         mode_rates=nothing,
+        fold_weights=nothing,
         mode_weights=nothing,
         precision=precision,
     )

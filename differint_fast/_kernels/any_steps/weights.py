@@ -24,7 +24,9 @@ PANEL = 128  # the columns of the table
 ORDERS = 0
 _RECIPROCAL = ORDERS + PANEL  # 1 / Gamma(2 - alpha)
 _POWER = _RECIPROCAL + PANEL  # the distance to the interval at hand, to the power 1 - alpha
-AMPLITUDE = _POWER + PANEL  # of the slowest mode
+_MEANS = _POWER + PANEL  # of the kernel over that interval
+_RISES = _MEANS + PANEL  # of the power over that interval
+AMPLITUDE = _RISES + PANEL  # of the slowest mode
 GROWTH = AMPLITUDE + PANEL  # of the amplitudes, from each mode to the next
 SHARES = GROWTH + PANEL  # a row for each node: its share of the slower modes
 INCREMENTS = SHARES + MOST_NODES * PANEL  # a row for each interval: the weight of its increment
@@ -92,7 +94,7 @@ def _choose_modes(reading: Reading, nearest: float, furthest: float) -> None:
     reading.skipped, reading.modes = skipped, stop - skipped
     log_slowest = math.log(rates.slowest) + skipped * rates.rule.spacing
     reading.log_slowest = log_slowest - math.log(history.span)
-    decays, unscale = history.mode_weights, math.exp(-history.log_scale)
+    decays, unscale = history.mode_weights, 1 / history.scale
     for m in range(0, stop, LANES):
         store(decays, m, decayed(load(history.mode_rates, m) * nearest) * unscale)
     for m in range(1, reading.modes):
@@ -164,7 +166,7 @@ def _add_past_moments(reading: Reading, k: int, table: Buffer, means: Buffer, wi
 def _weigh_past_interval(reading: Reading, k: int, table: Floats, width: int) -> None:
     intervals = reading.intervals
     log_ratio, per_step = reading.log_ratios[k], 1 / intervals.steps[k]
-    means, rises = table[SHARES:], table[SHARES + PANEL :]  # rows that are not yet in use
+    means, rises = table[_MEANS:], table[_RISES:]
     for i in range(0, width, LANES):
         _, excess = exp_and_expm1((1.0 - load(table, ORDERS + i)) * log_ratio)
         rise = load(table, _POWER + i) * excess
