@@ -29,7 +29,7 @@ from ._streaming.caputo_steps import (
     split_with_one_order,
     split_with_own_orders,
 )
-from ._streaming.caputo_type import caputo_stream_type
+from ._streaming.caputo_type import OVERLAP, caputo_stream_type
 
 __all__ = ["CaputoStream"]
 
@@ -55,7 +55,7 @@ class CaputoStream:
         The time of `y0`, and a time that the steps will not pass.
     y0 : float, complex or array_like
         The initial value. It sets the shape and the dtype of all values: float64, complex128,
-        float32 or complex64. Integers give float64.
+        float32 or complex64. Other real dtypes give float64.
     scheme : {"l1", "l1_2", "l2", "alikhanov"}
         How the values are interpolated: "l1" uses lines, and the others use parabolas. On smooth
         data, the errors fall as the step to the powers 2 - alpha, 3 - alpha, 3 - alpha and 2.
@@ -197,7 +197,7 @@ class CaputoStream:
         weights = self._buffer_for(weight_out, self._precision)
         memory = self._buffer_for(out, self._dtype)
         if np.may_share_memory(weights, memory):
-            raise ValueError("the two arrays in out must not overlap")
+            raise ValueError(OVERLAP)
         arrays = self._reals(memory), weights.reshape(-1)
         self._split_each.run(self._stepper, t, orders, at, has_at, *arrays)
         return _result(weights, weight_out), _result(memory, out)
@@ -218,7 +218,7 @@ class CaputoStream:
 
     def _fits(self, array: Any, dtype: np.dtype[Any]) -> bool:
         """Say whether a kernel can read and write this array as it is."""
-        is_alike = type(array) is np.ndarray and array.dtype is dtype and array.shape == self._shape
+        is_alike = type(array) is np.ndarray and array.dtype == dtype and array.shape == self._shape
         return is_alike and array.flags.carray
 
     def _reals(self, array: Array) -> Array:
@@ -244,6 +244,8 @@ class CaputoStream:
         if self._fits(out, dtype):
             return out
         buffer = np.empty(self._shape, dtype)
+        if isinstance(out, tuple):
+            raise TypeError("out must be one array; only an array of orders allows a pair")
         if out is not None:
             output_array(out, buffer)
         return buffer
@@ -277,7 +279,9 @@ def _span(t_span: Any) -> tuple[float, float]:
         raise ValueError(f"t_span must be a start and an end, got {shown(t_span)}")
     start, end = times.tolist()
     if not 0 < end - start < math.inf:
-        raise ValueError(f"t_span must be finite, and must end after its start, got {start, end}")
+        raise ValueError(
+            f"t_span must end after its start, and have a finite length, got {start, end}"
+        )
     return start, end
 
 

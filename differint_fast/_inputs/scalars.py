@@ -126,7 +126,7 @@ def one_of(name: str, value: Any, allowed: tuple[str, ...]) -> str:
         raise ValueError(
             f"{name} must be one of {', '.join(map(repr, allowed))}; got {shown(value)}"
         )
-    return value
+    return allowed[allowed.index(value)]  # a plain str, whatever subclass the value is
 
 
 def flag(name: str, value: Any) -> bool:

@@ -18,17 +18,17 @@ from .._runtime.compiler.signatures import Floats, Precision
 from .caputo_steps import Stepper
 
 
-class Scheme(NamedTuple):
+class Partners(NamedTuple):
     past_partner: int
     new_partner: int
     is_shifted: bool = False
 
 
 SCHEMES = {
-    "l1": Scheme(LINE, LINE),
-    "l1_2": Scheme(BEFORE, BEFORE),
-    "l2": Scheme(AFTER, BEFORE),
-    "alikhanov": Scheme(AFTER, LINE, is_shifted=True),
+    "l1": Partners(LINE, LINE),
+    "l1_2": Partners(BEFORE, BEFORE),
+    "l2": Partners(AFTER, BEFORE),
+    "alikhanov": Partners(AFTER, LINE, is_shifted=True),
 }
 # A parabola meets the kernel's slope, which the modes give up to this many times less accurately.
 _SLOPE_LOSS = 20

@@ -28,12 +28,14 @@ from .._runtime.parallel.threads import THREAD_WORK, run_kernel, thread_count
 from .._runtime.parallel.tickets import new_counters, next_run
 
 _HIGHEST_ORDER = 1 + DOUBLE_ROUNDING  # The weights take an order above 1 as 1.
+# A weight is about 1 / step**alpha, and these keep a weight within each precision.
+_LEAST_DOUBLE_POWER, _LEAST_SINGLE_POWER = 1e-307, 1e-37
 _ONE_ORDER, _OWN_ORDERS, _PUSH = range(3)  # what the threads are to do
 # What a number of a sample costs, in multiply-adds or the time that they take.
 _ROW_WORK = 8  # for each row that is read or written
 _OWN_ORDER_WORK = 500  # for the weights of its own order
 
-_NOT_LATER, _PAST_THE_END, _TOO_SHORT, _OUTSIDE_STEP, _BAD_ORDER, _NEEDS_AT = range(6)
+_NOT_LATER, _PAST_THE_END, _TOO_SHORT, _OUTSIDE_STEP, _BAD_ORDER, _NEEDS_AT, _OVERFLOW = range(7)
 _REFUSALS = {
     _NOT_LATER: "t must be later than the last accepted time, {last!r}, got {value!r}",
     _PAST_THE_END: "t must not pass the end of t_span, {end!r}, got {value!r}; take min(t, end) "
@@ -41,8 +43,10 @@ _REFUSALS = {
     _TOO_SHORT: f"a step must be more than {1 / WIDEST_RANGE:g} of t_span, got one of {{value!r}}",
     _OUTSIDE_STEP: "at must be later than the last accepted time, {last!r}, and no later than t; "
     "got {value!r}",
-    _BAD_ORDER: "alpha must be above 0 and at most 1, got {value!r}; for an order between 1 and 2, "
-    "give the stream the velocity, and the order less 1",
+    _BAD_ORDER: "alpha must be above 0 and at most 1, got {value!r}. An equation of an order between 1 "
+    "and 2 needs a stream of the velocity, with the order less 1",
+    _OVERFLOW: "a step of {value!r} is so short that its weight does not fit the stream's dtype; "
+    "take a longer step, or choose a smaller unit of time",
     _NEEDS_AT: "with an array of orders, the scheme 'alikhanov' needs the argument at, since each "
     "order would choose a time of its own",
 }
@@ -104,6 +108,15 @@ def _require(stepper: Stepper, holds: bool, fault: int, value: float) -> None:
 @inline
 def _require_resolvable(stepper: Stepper, step: float) -> None:
     _require(stepper, step / stepper.history.span > 1 / WIDEST_RANGE, _TOO_SHORT, step)
+    _require(stepper, step > _LEAST_DOUBLE_POWER, _OVERFLOW, step)
+
+
+@inline
+def _require_single_weight(stepper: Stepper, t: float, orders: Any) -> None:
+    step = t - time_of(stepper.history, stepper.history.count)
+    if step < _LEAST_SINGLE_POWER:
+        for order in orders:
+            _require(stepper, step**order > _LEAST_SINGLE_POWER, _OVERFLOW, step)
 
 
 @inline
@@ -180,6 +193,8 @@ def split_with_one_order(
     """Write the memory term, and return the weight. `at` must be t if the user gave none."""
     _require(stepper, 0 < alpha <= _HIGHEST_ORDER, _BAD_ORDER, alpha)
     work = _prepare(stepper, t, at, alpha / 2 if stepper.is_shifted and not has_at else 0.0)
+    if memory.itemsize == 4:
+        _require_single_weight(stepper, t, (alpha,))
     weigh_one_order(stepper.reading, alpha, stepper.weights)
     if work < 2 * THREAD_WORK:
         sum_with_one_order(stepper.reading, stepper.weights, 0, memory)
@@ -196,6 +211,8 @@ def split_with_own_orders(
     _require(stepper, has_at or not stepper.is_shifted, _NEEDS_AT, at)
     require_orders(stepper, orders)
     work = _prepare(stepper, t, at, 0.0) + memory.size * _OWN_ORDER_WORK
+    if memory.itemsize == 4:
+        _require_single_weight(stepper, t, orders)
     if work < 2 * THREAD_WORK:
         sum_with_own_orders(stepper.reading, orders, 0, memory, weights)
     else:

@@ -9,12 +9,21 @@ import numpy as np
 from numba import types
 from numba.extending import overload, overload_attribute, overload_method
 
-from .._kernels.any_steps.history import RING
-from .._runtime.data.overloads import INLINED, REAL, dimensions_of, is_absent, is_output, shape_type
+from .._kernels.any_steps.history import time_of
+from .._runtime.data.overloads import (
+    INLINED,
+    REAL,
+    dimensions_of,
+    is_absent,
+    is_output,
+    may_overlap,
+    shape_type,
+)
 from .._runtime.data.records import HANDLE, record_reader
 from .._runtime.data.views import ViewType, register_view
 from .caputo_steps import Stepper, push, split_with_one_order, split_with_own_orders
 
+OVERLAP = "the two arrays in out must not overlap"
 _WRONG_SHAPE = "y must have the shape of y0"
 _NOT_A_SAMPLE = "y must be a number or an array of numbers, and may be complex only if y0 was"
 _NOT_AN_ORDER = "alpha must be a real number, or a real array that broadcasts to the shape of y0"
@@ -51,7 +60,7 @@ def _count(self: Any) -> Any:
 @overload_attribute(CaputoStreamType, "t", jit_options=INLINED)
 def _t(self: Any) -> Any:
     def t(self: Any) -> Any:
-        return _stepper_of(self._handle).history.times[self.count % RING]
+        return time_of(_stepper_of(self._handle).history, self.count)
 
     return t
 
@@ -212,6 +221,8 @@ def _split(self: Any, t: Any, alpha: Any = None, at: Any = None, out: Any = None
     def own_orders(self: Any, t: Any, alpha: Any = None, at: Any = None, out: Any = None) -> Any:
         stepper, orders = _stepper_of(self._handle), _orders(self, alpha)
         weights, memory = _buffer_for(self, out[0], precision), _buffer_for(self, out[1], item)
+        if may_overlap(weights, memory):
+            raise ValueError(OVERLAP)
         split_with_own_orders(
             stepper, np.float64(t), orders, _time(at, t), has_at, memory.view(precision), weights
         )

@@ -13,12 +13,10 @@ from numba.extending import (
     overload,
     overload_attribute,
     overload_method,
-    register_jitable,
 )
 
 from .._engine.prepared import Prepared, apply_serially
-from .._runtime.data.borrowed import data_address
-from .._runtime.data.overloads import INLINED, dimensions_of, is_output
+from .._runtime.data.overloads import INLINED, dimensions_of, is_output, may_overlap
 from .._runtime.data.records import HANDLE, record_reader
 from .._runtime.data.views import ViewType, register_view
 
@@ -49,18 +47,6 @@ def _transposed(_: Any, kind: Any) -> Any:
     return kind(kind), generate
 
 
-@register_jitable(**INLINED)
-def _may_overlap(y: Any, out: Any) -> bool:
-    y_first = data_address(y, 0)
-    out_first = data_address(out, 0)
-    last = y.size - 1
-    y_last = y_first + last * y.strides[0]
-    out_last = out_first + last * out.strides[0]
-    y_is_below = max(y_first, y_last) < min(out_first, out_last)
-    y_is_above = min(y_first, y_last) > max(out_first, out_last)
-    return not (y_is_below or y_is_above)
-
-
 def _product(self: Any, y: Any, out: Any, transposes: bool) -> Any:
     raise NotImplementedError("compiled code only")
 
@@ -83,7 +69,7 @@ def _product_by_type(self: Any, y: Any, out: Any, transposes: Any) -> Any:
             raise ValueError(_WRONG_LENGTH)
         prepared = _prepared_of(self._handle)
         is_transposed = self._is_transposed != transposes
-        if _may_overlap(y, out):
+        if may_overlap(y, out):
             spare = np.empty(y.size)
             for i in range(y.size):
                 spare[i] = y[i]

@@ -89,7 +89,8 @@ def test_no_components(alpha):
 
 @pytest.mark.parametrize("has_orders", [False, True])
 def test_a_loop_with_out_allocates_no_array(has_orders):
-    y, times = np.ones(50_000), (np.linspace(0, 1, 301) ** 3).tolist()
+    y = pickle.loads(pickle.dumps(np.ones(50_000)))  # as in a resumed run
+    times = (np.linspace(0, 1, 301) ** 3).tolist()
     alpha, out = (y / 2, (y.copy(), y.copy())) if has_orders else (0.5, y.copy())
     run(CaputoStream(alpha, (0, 1), y), [y] * 20)  # Threads get their scratch memory.
     stream = CaputoStream(alpha, (0, 1), y)
@@ -216,6 +217,8 @@ BAD_CALLS = [
     (lambda D, y: D.split(0.5, np.ones(2), at=0.5), ValueError, "broadcast"),
     (lambda D, y: D.split(0.5, out=np.empty(2)), ValueError, "shape"),
     (lambda D, y: D.split(0.5, out=np.empty(3, np.float32)), TypeError, "dtype"),
+    (lambda D, y: D.split(0.5, y * 0 + 0.5, at=0.5, out=(y, y)), ValueError, "overlap"),
+    (lambda D, y: D.split(0.5, out=(y, y.copy())), TypeError, "array of orders"),
     (lambda D, y: D.push(0.5, y[:2]), ValueError, "shape of y0"),
     (lambda D, y: D.push(0.5, 1.0), ValueError, "shape of y0"),
     (lambda D, y: D.push(0.5, y * 1j), TypeError, "complex"),
@@ -232,6 +235,27 @@ def test_a_bad_call_names_its_cause_and_changes_nothing(jit):
         with pytest.raises(error, match=cause):
             (numba.njit(call) if jit else call)(stream, values[18])
         assert pickle.dumps(stream) == before
+
+
+@pytest.mark.parametrize(
+    ("dtype", "alpha", "step"), [("f4", 0.9, 1e-45), ("c8", [0.1, 0.9], 1e-45), ("f8", 0.5, 1e-310)]
+)
+def test_a_weight_that_would_overflow_is_refused(dtype, alpha, step):
+    stream = CaputoStream(alpha, (0, 1e20 * step), np.ones(2, dtype))
+    with pytest.raises(ValueError, match="does not fit"):
+        stream.split(step)
+    assert np.isfinite(stream.split(1e5 * step)[1]).all()
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_the_numbers_for_each_unknown_that_the_manual_gives(scheme):
+    def numbers(end):
+        stream = CaputoStream(0.5, (0, end), np.ones(1000), scheme=scheme)
+        run(stream, np.ones((1025, 1000)), np.linspace(0, 1, 1025) ** 3)
+        return len(pickle.dumps(stream)) / 8000
+
+    assert 40 < numbers(1) < 100
+    assert 5 < numbers(10) - numbers(1) < 8
 
 
 def test_a_step_too_short_for_the_span():

@@ -1,8 +1,11 @@
-"""What the methods of our Numba types ask about the types of their arguments."""
+"""What the methods of our Numba types ask about their arguments."""
 
 from typing import Any
 
 from numba import types
+from numba.extending import register_jitable
+
+from .borrowed import data_address
 
 REAL = types.Integer, types.Float, types.Boolean
 # A small step is a few nanoseconds of work, so a call and its reference counts would show.
@@ -34,3 +37,17 @@ def is_output(kind: Any, ndim: int, dtype: Any = types.float64) -> bool:
 
 def is_absent(kind: Any) -> bool:
     return kind is None or isinstance(kind, types.NoneType | types.Omitted)
+
+
+@register_jitable(**INLINED)
+def _extent(array: Any) -> tuple[int, int]:
+    first = data_address(array, 0)
+    last = first + (array.size - 1) * array.strides[0]
+    return min(first, last), max(first, last) + array.itemsize
+
+
+@register_jitable(**INLINED)
+def may_overlap(first: Any, second: Any) -> bool:
+    """Say whether two 1-d arrays may share memory."""
+    (start, stop), (other_start, other_stop) = _extent(first), _extent(second)
+    return start < other_stop and other_start < stop and first.size > 0
