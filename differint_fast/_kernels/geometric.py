@@ -19,7 +19,10 @@ from .._simd.codegen import LANES
 from .._simd.vector import Vector, fma, load, splat, store
 
 WIDEST_RANGE = 1e250  # of the longest distance over the shortest; the rates must fit in a float
-MOST_NODES = 10
+MOST_NODES = 10  # enough for an error below rounding; arrays on the stack have room for so many
+# The shares of a tolerance. The spacing errs at all distances, but the fast modes that are left out
+# err only at the shortest, and the slow modes only at the longest. A quarter is left for rounding.
+_SPACING_SHARE, END_SHARE = 0.5, 0.25
 _NODES_ROOM = MOST_NODES * LANES
 _NEWTON_STEPS = 8  # enough for the two equations below, whose sides are nearly linear
 
@@ -35,6 +38,8 @@ class GeometricRule(Record):
 
 def geometric_rule(spacing: float, nodes: int, node_step: int = 1) -> GeometricRule:
     """Return the rule whose nodes are rate zero, and every `node_step`-th mode from the slowest."""
+    if nodes > MOST_NODES:
+        raise ValueError(f"a rule has at most {MOST_NODES} nodes, got {nodes}")
     rates = np.append(0, np.exp(spacing * node_step * np.arange(nodes - 1)))
     lagrange = [
         np.poly(others)[::-1] / np.prod(rate - others)
@@ -51,7 +56,13 @@ def geometric_rule(spacing: float, nodes: int, node_step: int = 1) -> GeometricR
     )
 
 
-def spacing_for(power: float, tol: float) -> float:
+def spacing_and_last_decay(power: float, tol: float) -> tuple[float, float]:
+    """Return the spacing, and the rate * x from which modes may be left out, for this tolerance."""
+    spacing = _spacing_for(power, _SPACING_SHARE * tol)
+    return spacing, _last_decay_for(power, spacing, END_SHARE * tol)
+
+
+def _spacing_for(power: float, tol: float) -> float:
     """Return the spacing at which the rule's relative error is `tol`.
 
     The error is 2 * |Gamma(power + i * w)| / Gamma(power), with w = 2 * pi / spacing.
@@ -64,7 +75,7 @@ def spacing_for(power: float, tol: float) -> float:
     return float(2 * math.pi / frequency)
 
 
-def last_decay_for(power: float, spacing: float, tol: float) -> float:
+def _last_decay_for(power: float, spacing: float, tol: float) -> float:
     """Return the rate * x from which modes, all together, are less than `tol` of x**-power."""
     decay = 2 * power - math.log(tol)
     for _ in range(_NEWTON_STEPS):

@@ -5,15 +5,17 @@ import math
 import numpy as np
 
 from .._inputs.scalars import positive_number, tolerance
-from .._kernels.geometric import WIDEST_RANGE, last_decay_for, spacing_for
+from .._kernels.geometric import END_SHARE, WIDEST_RANGE, spacing_and_last_decay
 from .._runtime.compiler.signatures import Floats
 
 _HIGHEST_POWER = 10.0  # Beyond this, rounding the rates would cost more than the least tolerance.
-# The shares of the tolerance: the rule's error meets one of the two ends', and rounding.
-_RULE_SHARE, _END_SHARE = 0.5, 0.25
+# A smaller power has smaller errors, which would call for a spacing without bound.
+_LEAST_DESIGN_POWER = 0.1
+_LEAST_POWER = 1e-290  # A smaller power gives the same sum, to rounding, or none at all.
 _LAST_SLOW_RATE = 4.0  # times the longest distance; up to here, Gauss's rule needs fewer terms
 _LOG_LEAST_RATE = -40.0  # Slower modes are constant to rounding, and become one mode.
 _MOST_GAUSS_NODES = 16
+_TEST_POINTS = 17  # Few are enough, since the Gauss rule's error is smooth and has one sign.
 
 
 def _gauss_rule(rates: Floats, amplitudes: Floats, count: int) -> tuple[Floats, Floats]:
@@ -33,7 +35,7 @@ def _gauss_rule(rates: Floats, amplitudes: Floats, count: int) -> tuple[Floats, 
 
 def _fewest_modes(rates: Floats, amplitudes: Floats, error: float) -> tuple[Floats, Floats]:
     """Return the shortest Gauss rule for slow modes that errs by `error` at most, up to x = 1."""
-    x = np.linspace(0, 1, 17)[:, None]  # The error is smooth, and has one sign.
+    x = np.linspace(0, 1, _TEST_POINTS)[:, None]
     expected = np.exp(-x * rates) @ amplitudes
     for count in range(1, _MOST_GAUSS_NODES):
         nodes, weights = _gauss_rule(rates, amplitudes, count)
@@ -55,7 +57,8 @@ def exponential_sum(
     power : float
         The power, with 0 < power <= 10. The Caputo derivative of order alpha has the power alpha.
     shortest, longest : float
-        The range of x, such as the shortest time step and the length of the run.
+        The range of x, such as the shortest time step and the length of the run. Their ratio may be
+        up to 1e250.
     tol : float
         The largest relative error at any x in the range, from 1e-13 to 1e-3.
 
@@ -81,17 +84,16 @@ def exponential_sum(
             f"longest must be from 1 to {WIDEST_RANGE:g} times shortest, got {longest} and "
             f"{shortest}"
         )
-    # A smaller power has smaller errors, and they would call for a spacing without bound.
-    design = max(power, 0.1)
-    spacing = spacing_for(design, _RULE_SHARE * tol)
-    fastest = last_decay_for(design, spacing, _END_SHARE * tol) * longest / shortest
+    power = max(power, _LEAST_POWER)
+    spacing, last_decay = spacing_and_last_decay(max(power, _LEAST_DESIGN_POWER), tol)
+    fastest = last_decay * longest / shortest
     indices = np.arange(math.floor(_LOG_LEAST_RATE / spacing), math.log(fastest) / spacing)
     rates = np.exp(spacing * indices)  # in units of 1 / longest
     is_slow = rates <= _LAST_SLOW_RATE
     factor = spacing * power / math.gamma(power + 1)
     slow_amplitudes = factor * rates[is_slow] ** power
     slow_amplitudes[0] /= -math.expm1(-power * spacing)  # with the geometric series of all slower
-    nodes, weights = _fewest_modes(rates[is_slow], slow_amplitudes, _END_SHARE * tol)
+    nodes, weights = _fewest_modes(rates[is_slow], slow_amplitudes, END_SHARE * tol)
     with np.errstate(over="ignore", under="ignore"):
         rates = np.append(nodes, rates[~is_slow]) / longest
         amplitudes = np.append(

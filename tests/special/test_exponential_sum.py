@@ -27,6 +27,11 @@ def test_random_requests():
         assert worst_error(power, shortest, shortest * ratio, tol) <= tol
 
 
+def test_the_smallest_power_gives_a_constant():
+    rates, amplitudes = exponential_sum(5e-324, 1, 2)
+    assert amplitudes @ np.exp(-1.5 * rates) == pytest.approx(1, rel=1e-10)
+
+
 def test_the_number_of_terms_that_the_manual_gives():
     assert exponential_sum(0.5, 1e-6, 1)[0].size < 50
 

@@ -20,7 +20,7 @@ from ..._runtime.data.allocation import CACHE_LINE, aligned_zeros, require_memor
 from ..._runtime.data.records import Record, record
 from ..._runtime.limits import allowed_memory
 from ..._simd.codegen import LANES
-from ..geometric import GeometricRule, geometric_rule, last_decay_for, spacing_for
+from ..geometric import END_SHARE, GeometricRule, geometric_rule, spacing_and_last_decay
 
 # A longer gap saves modes, and a longer block saves folds, but each adds rows to every sum.
 GAP = 2
@@ -29,8 +29,6 @@ RING = GAP + BLOCK + 2  # rows of samples, reused in turn; a parabola may need o
 # Room is reserved for gaps down to this share of the span, so that most runs never allocate.
 _USUAL_LEAST_GAP = 1e-8
 _SPARE_MODES = 8  # added at each growth, so that growth is rare
-# The shares of the tolerance: the rule's error meets one of the two ends', and rounding.
-_RULE_SHARE, _END_SHARE = 0.5, 0.25
 # The slower modes' interpolation errs by at most this, times the product of the nodes' rates and
 # the slowest rate, over the factorial of the number of nodes. It was measured over all orders.
 _INTERPOLATION_ERROR = 0.035
@@ -46,14 +44,14 @@ class Rates(Record):
 @lru_cache(maxsize=16)
 def rates_for(tol: float) -> Rates:
     """Return modes that give x**-alpha to this relative error, for x <= 1 and alpha <= 1."""
-    spacing = spacing_for(1.0, _RULE_SHARE * tol)
+    spacing, last_decay = spacing_and_last_decay(1.0, tol)
     nodes = 2 + math.ceil(-math.log10(tol) / 2)  # More nodes would save less than a mode each.
     node_product = math.exp(spacing * sum(range(nodes - 1)))
     error_at_one = _INTERPOLATION_ERROR * node_product / math.factorial(nodes)
     return Rates(
         rule=geometric_rule(spacing, nodes),
-        slowest=(_END_SHARE * tol / error_at_one) ** (1 / nodes),
-        last_decay=last_decay_for(1.0, spacing, _END_SHARE * tol),
+        slowest=(END_SHARE * tol / error_at_one) ** (1 / nodes),
+        last_decay=last_decay,
     )
 
 
