@@ -18,8 +18,11 @@ def require_fields(what: str, saved: Any, names: Iterable[str]) -> None:
 def require_version(what: str, saved: Any, newest: int) -> None:
     """Refuse a format that this release does not know. Versions count from 1."""
     require_fields(what, saved, ["version"])
-    if saved["version"] not in range(1, newest + 1):
+    version = saved["version"]
+    if not isinstance(version, int) or version < 1:
+        raise damaged(what, f"its format version is {version!r}")
+    if version > newest:
         raise ValueError(
-            f"this stored {what} has format version {saved['version']!r}, and this release "
-            f"reads versions up to {newest}; upgrade differint-fast"
+            f"this stored {what} has format version {version}, and this release reads versions up "
+            f"to {newest}; upgrade differint-fast"
         )

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._inputs.stored import require_version
 from .._runtime.compiler.signatures import Array
 from ._columnwise import first_samples, last_samples
 from ._timeline import Labels, Timeline
@@ -98,11 +99,7 @@ class TrainingRows(NamedTuple):
         version = fields.pop("format", 2)
         if version == 2:
             return cls._from_format_2(**fields)
-        if version != _FORMAT:
-            raise ValueError(
-                f"the transformer was stored in format {version}, and this release reads formats "
-                f"up to {_FORMAT}; upgrade differint_fast, or call fit again"
-            )
+        require_version("transformer", {"version": version}, _FORMAT)
         timeline = fields.pop("timeline")
         return cls(**fields, timeline=timeline and Timeline(**timeline))
 

@@ -145,9 +145,10 @@ def test_a_damaged_or_newer_checkpoint_is_refused():
     for name, value in saved.items():
         changed = {**saved, name: value[:-8] if isinstance(value, bytes) else -5}
         for damaged in changed, {key: saved[key] for key in saved if key != name}:
-            cause = "upgrade" if damaged.get("version") == -5 else "damaged"
-            with pytest.raises(ValueError, match=cause):
+            with pytest.raises(ValueError, match="damaged"):
                 CaputoStream.__new__(CaputoStream).__setstate__(damaged)
+    with pytest.raises(ValueError, match="upgrade"):
+        CaputoStream.__new__(CaputoStream).__setstate__({**saved, "version": 2})
 
 
 def test_what_outgrows_the_memory_is_refused_and_changes_nothing():

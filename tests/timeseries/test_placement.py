@@ -405,7 +405,7 @@ def test_format_3():
         with pytest.warns(RuntimeWarning, match="gap"):
             stored[name].transform(X[7:])
     stored["dated"]._training_rows["format"] = 4
-    with pytest.raises(ValueError, match=r"format 4.*upgrade"):
+    with pytest.raises(ValueError, match=r"format version 4.*upgrade"):
         stored["dated"].transform(X)
 
 
