@@ -1,6 +1,7 @@
 """Making and copying the state of a `CaputoStream`."""
 
 import math
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,9 +33,9 @@ SCHEMES = {
 }
 # A parabola meets the kernel's slope, which the modes give up to this many times less accurately.
 _SLOPE_LOSS = 20
-# The rounding error is at most the first of these, plus the second times the root of the number of
-# steps. That is four standard deviations of a random walk with one rounding at each fold.
-_FIRST_ROUNDINGS, _WALK_ROUNDINGS = 4.0, 0.4
+# The rounding error is a few roundings, plus a random walk. For each size of float, the walk is
+# given in roundings over the root of the number of steps: 1.5 times the most that was measured.
+_FIRST_ROUNDINGS, _WALKS = 4.0, {4: 0.25, 8: 1.0}
 _NO_ORDERS = np.zeros(0)
 
 
@@ -65,7 +66,8 @@ def settings_of(stepper: Stepper) -> Settings:
 def _lasting_steps(tol: float, precision: np.dtype[Any]) -> int:
     """Return for how many steps rounding stays within the tolerance, in the worst case."""
     roundings = tol / float(np.finfo(precision).eps)
-    return int(min(max(0.0, (roundings - _FIRST_ROUNDINGS) / _WALK_ROUNDINGS) ** 2, 2.0**62))
+    root = max(0.0, roundings - _FIRST_ROUNDINGS) / _WALKS[precision.itemsize]
+    return min(int(root**2), sys.maxsize)
 
 
 def new_stepper(settings: Settings, rates: Rates | None = None) -> Stepper:

@@ -43,8 +43,8 @@ _REFUSALS = {
     _TOO_SHORT: f"a step must be more than {1 / WIDEST_RANGE:g} of t_span, got one of {{value!r}}",
     _OUTSIDE_STEP: "at must be later than the last accepted time, {last!r}, and no later than t; "
     "got {value!r}",
-    _BAD_ORDER: "alpha must be above 0 and at most 1, got {value!r}. An equation of an order between 1 "
-    "and 2 needs a stream of the velocity, with the order less 1",
+    _BAD_ORDER: "alpha must be above 0 and at most 1, got {value!r}. An equation of an order "
+    "between 1 and 2 needs a stream of the velocity, with the order less 1",
     _OVERFLOW: "a step of {value!r} is so short that its weight does not fit the stream's dtype; "
     "take a longer step, or choose a smaller unit of time",
     _NEEDS_AT: "with an array of orders, the scheme 'alikhanov' needs the argument at, since each "

@@ -189,14 +189,15 @@ def test_bad_settings(changes, error, cause):
         CaputoStream(**{"alpha": 0.5, "t_span": (0, 1), "y0": [1, 2], **changes})
 
 
-@pytest.mark.parametrize(("tol", "steps"), [(1e-8, 0), (1e-6, 120), (None, 39_882)])
+@pytest.mark.parametrize(("tol", "steps"), [(1e-8, 0), (1e-6, 308), (None, 102_108)])
+@pytest.mark.filterwarnings("error")
 def test_rounding_that_may_exceed_the_tolerance_warns_once(tol, steps):
     stream = CaputoStream(0.5, (0, 1e6), np.float32(1), tol=tol)
     for t in range(1, steps + 1):
         stream.push(t, 1.0)
     with pytest.warns(RuntimeWarning, match=f"After {steps} steps.*double precision"):
-        stream.push(1e5, 1.0)
-    stream.push(2e5, 1.0)
+        stream.push(2e5, 1.0)
+    stream.push(3e5, 1.0)
 
 
 def test_the_order_cannot_be_assigned():

@@ -115,8 +115,9 @@ def push_all(stream, times, values):
 
 @pytest.mark.parametrize(
     ("dtype", "tol", "steps"),
-    [("f8", 1e-13, 1_200_000), ("f4", 1e-5, 39_000), ("f4", 1e-4, 4_000_000)],
+    [("f8", 1e-13, 195_000), ("f4", 1e-5, 100_000), ("f8", 1e-12, 4_000_000)],
 )
+@pytest.mark.filterwarnings("error")
 def test_the_tolerance_holds_until_the_warning_of_rounding(dtype, tol, steps):
     """A jump, and then a creep by one rounding at each step, are the worst cases for the modes."""
     creep = np.finfo(dtype).eps

@@ -1,8 +1,8 @@
 """Taking a sample, and folding the oldest intervals into the modes.
 
 With even steps, a mode would be rounded in nearly the same way at every fold, and those errors
-would add up. So each fold stores the modes times a new random scale, from 1 to 2. The roundings then differ,
-and their sum grows only as the square root of the number of folds.
+would add up. So each fold stores the modes times a new random scale, from 1 to 2. The roundings
+then differ, and their sum grows only as the square root of the number of folds.
 """
 
 import math
