@@ -16,14 +16,18 @@ from .._runtime.compiler.signatures import Buffer, Floats, Table
 from .._runtime.data.borrowed import on_stack
 from .._runtime.data.records import Record, record
 from .._simd.codegen import LANES
-from .._simd.vector import Vector, fma, load, splat, store
+from .._simd.places import Rows
+from .._simd.tile import WIDE_VECTORS, Factors, Into, Plain, sum_narrow_tiles, sum_wide_rows
+from .._simd.vector import fma, load, splat, store
 
 WIDEST_RANGE = 1e250  # of the longest distance over the shortest; the rates must fit in a float
 MOST_NODES = 10  # enough for an error below rounding; arrays on the stack have room for so many
 # The shares of a tolerance. The spacing errs at all distances, but the fast modes that are left out
 # err only at the shortest, and the slow modes only at the longest. A quarter is left for rounding.
 _SPACING_SHARE, END_SHARE = 0.5, 0.25
-_NODES_ROOM = MOST_NODES * LANES
+MOST_POWERS = 128  # in one call of `share_slower_modes`
+_NODES_ROOM, _MOMENTS_ROOM = MOST_NODES * LANES, MOST_NODES * MOST_POWERS
+_WIDE = WIDE_VECTORS * LANES
 _NEWTON_STEPS = 8  # enough for the two equations below, whose sides are nearly linear
 
 
@@ -88,30 +92,38 @@ def _last_decay_for(power: float, spacing: float, tol: float) -> float:
 
 @inline
 def share_slower_modes(
-    rule: GeometricRule, excess: Vector, slowest: Vector, shares: Floats, at: int, stride: int
+    rule: GeometricRule, excesses: Floats, slowest: Floats, shares: Floats, rows: Rows, width: int
 ) -> None:
-    """Store each node's share of the amplitudes below the slowest rate, `stride` apart.
+    """Store each node's share of the amplitudes below the slowest rate, for `width` powers.
 
-    `slowest` is the amplitude at that rate, and `excess` is expm1(power * spacing).
+    `slowest` holds the amplitudes at that rate, and `excesses` holds expm1(power * spacing).
     """
-    moments = on_stack(_NODES_ROOM, 0.0)
-    nodes, growths, lagrange = rule.nodes, rule.growths, rule.lagrange
+    moments, nodes = on_stack(_MOMENTS_ROOM, 0.0), rule.nodes
     for degree in range(nodes):
-        # The sum of amplitude * (rate / slowest rate)**degree over them is a geometric series.
-        store(moments, degree * LANES, slowest / fma(growths[degree], excess + 1.0, excess))
-    for node in range(nodes):
-        share = splat(0.0)
-        for degree in range(nodes):
-            share = fma(lagrange[node * nodes + degree], load(moments, degree * LANES), share)
-        store(shares, at + node * stride, share)
+        for i in range(0, width, LANES):
+            # The sum of amplitude * (rate / slowest rate)**degree over them is a geometric series.
+            excess = load(excesses, i)
+            moment = load(slowest, i) / fma(rule.growths[degree], excess + 1.0, excess)
+            store(moments, degree * MOST_POWERS + i, moment)
+    done = 0
+    while done < width:
+        into = Into(shares, Rows(rows.offset + done, rows.stride))
+        factors = Factors(rule.lagrange, Rows(0, nodes), moments, Rows(done, MOST_POWERS))
+        if width - done >= _WIDE:  # This takes a tenth off a step with an order for each component.
+            sum_wide_rows(into, nodes, (Plain(factors, 0, nodes),))
+            done += _WIDE
+        else:
+            sum_narrow_tiles(into, nodes, (Plain(factors, 0, nodes),))
+            done += LANES
 
 
 @kernel
 def add_slower_modes(rule: GeometricRule, power: float, amplitudes: Buffer) -> float:
     """Add their shares to amplitudes that start at the slowest rate. Return rate zero's share."""
-    shares = on_stack(_NODES_ROOM, 0.0)
-    excess = splat(math.expm1(power * rule.spacing))
-    share_slower_modes(rule, excess, splat(amplitudes[0]), shares, 0, LANES)
+    shares, excess, slowest = on_stack(_NODES_ROOM, 0.0), on_stack(LANES, 0.0), on_stack(LANES, 0.0)
+    store(excess, 0, splat(math.expm1(power * rule.spacing)))
+    store(slowest, 0, splat(amplitudes[0]))
+    share_slower_modes(rule, excess, slowest, shares, Rows(0, LANES), LANES)
     for node in range(1, rule.nodes):
         amplitudes[(node - 1) * rule.node_step] += shares[node * LANES]
     return shares[0]

@@ -20,6 +20,7 @@ _HIGH_BITS = 30  # after the point; so few that the product with any double's ex
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # n * high is exact
 _EXP_TERMS = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
 _ODD_EXP_TERMS, _EVEN_EXP_TERMS = _EXP_TERMS[:-2:2], _EXP_TERMS[1:-2:2]  # from the square on
+SMALL_EXPONENT = math.log(2) / 2  # Up to here, those terms reach rounding.
 _LARGEST_EXPONENT = 709.2  # 1023 octaves, the range of `_two_to`
 _LOG_TERMS = tuple(2 / math.log(2) / n for n in range(21, 0, -2))
 
@@ -80,17 +81,22 @@ def decayed(z: Vector) -> Vector:
 
 
 @inline
+def small_expm1(x: Vector) -> Vector:
+    """Return exp(x) - 1, for |x| <= SMALL_EXPONENT."""
+    square = x * x
+    # Two polynomials in the square take half as long as one, since they run side by side.
+    higher = fma(polynomial(_ODD_EXP_TERMS, square), x, polynomial(_EVEN_EXP_TERMS, square))
+    return fma(higher, square, x)
+
+
+@inline
 def exp_and_expm1(x: Vector) -> tuple[Vector, Vector]:
     """Return exp(x) and exp(x) - 1, each to rounding. A result below 1e-308 is zero."""
     x = where_less(x, -_LARGEST_EXPONENT, -_LARGEST_EXPONENT, x)
     x = where_less(_LARGEST_EXPONENT, x, _LARGEST_EXPONENT, x)
     rounded = fma(x, 1 / math.log(2), _ROUNDER)
     whole = rounded - _ROUNDER
-    small = fma(whole, -_LN2_LOW, fma(whole, -_LN2_HIGH, x))
-    square = small * small
-    # Two polynomials in the square take half as long as one, since they run side by side.
-    higher = fma(polynomial(_ODD_EXP_TERMS, square), small, polynomial(_EVEN_EXP_TERMS, square))
-    excess = fma(higher, square, small)
+    excess = small_expm1(fma(whole, -_LN2_LOW, fma(whole, -_LN2_HIGH, x)))
     scale = _two_to(rounded)
     return fma(excess, scale, scale), fma(excess, scale, scale - 1.0)
 

@@ -11,24 +11,26 @@ from ..._runtime.compiler.jit import inline, routine
 from ..._runtime.compiler.signatures import Buffer, Floats
 from ..._runtime.data.records import Record, record
 from ..._simd.codegen import LANES
-from ..._simd.elementary import decayed, exp_and_expm1, polynomial
+from ..._simd.elementary import SMALL_EXPONENT, decayed, exp_and_expm1, polynomial, small_expm1
 from ..._simd.places import Rows
 from ..._simd.vector import Vector, clear, fma, load, splat, store, where_less
-from ..geometric import MOST_NODES, share_slower_modes
+from ..geometric import MOST_NODES, MOST_POWERS, share_slower_modes
 from ..modes import NEARLY_ZERO
 from .history import History, folded_steps, modes_beyond, time_of
 from .intervals import LINE, SLOTS, Intervals, add_mean, add_moment, list_intervals
 
-PANEL = 128  # the columns of the table
+PANEL = MOST_POWERS  # the columns of the table
 # Where each row of the table starts.
 ORDERS = 0
 _RECIPROCAL = ORDERS + PANEL  # 1 / Gamma(2 - alpha)
-_POWER = _RECIPROCAL + PANEL  # the distance to the interval at hand, to the power 1 - alpha
-_MEANS = _POWER + PANEL  # of the kernel over that interval
-_RISES = _MEANS + PANEL  # of the power over that interval
-AMPLITUDE = _RISES + PANEL  # of the slowest mode
+# The kernel's integral, x**(1 - alpha) / Gamma(2 - alpha), at each end of the interval at hand.
+_POWER = _RECIPROCAL + PANEL
+_NEAR_POWER = _POWER + PANEL
+_MEANS = _NEAR_POWER + PANEL  # of the kernel over that interval
+AMPLITUDE = _MEANS + PANEL  # of the slowest mode
 GROWTH = AMPLITUDE + PANEL  # of the amplitudes, from each mode to the next
-SHARES = GROWTH + PANEL  # a row for each node: its share of the slower modes
+_EXCESS = GROWTH + PANEL  # that growth, less 1
+SHARES = _EXCESS + PANEL  # a row for each node: its share of the slower modes
 INCREMENTS = SHARES + MOST_NODES * PANEL  # a row for each interval: the weight of its increment
 TABLE_SIZE = INCREMENTS + SLOTS * PANEL
 
@@ -142,7 +144,7 @@ def _moment_over_mean(alpha: Vector, ratio: float, tol: float) -> Vector:
 
 @routine
 def _add_past_moments(reading: Reading, k: int, table: Buffer, means: Buffer, width: int) -> None:
-    """Add the parabola on interval k. The table's power is still that of the near end."""
+    """Add the parabola on interval k."""
     intervals = reading.intervals
     step, near = intervals.steps[k], reading.distances[k]
     ratio = step / (2 * near + step)
@@ -151,7 +153,7 @@ def _add_past_moments(reading: Reading, k: int, table: Buffer, means: Buffer, wi
         if ratio < _SERIES_BELOW:
             moment = mean * _moment_over_mean(alpha, ratio, reading.tol)
         else:
-            at_near = load(table, _POWER + i) * load(table, _RECIPROCAL + i) / step
+            at_near = load(table, _NEAR_POWER + i) / step
             far = near / step + 1
             higher = fma(far, mean, at_near) / (2.0 - alpha)
             _, fall = exp_and_expm1(alpha * -reading.log_ratios[k])
@@ -166,18 +168,19 @@ def _add_past_moments(reading: Reading, k: int, table: Buffer, means: Buffer, wi
 def _weigh_past_interval(reading: Reading, k: int, table: Floats, width: int) -> None:
     intervals = reading.intervals
     log_ratio, per_step = reading.log_ratios[k], 1 / intervals.steps[k]
-    means, rises = table[_MEANS:], table[_RISES:]
+    means, has_parabola = table[_MEANS:], intervals.partners[k] != LINE
     for i in range(0, width, LANES):
-        _, excess = exp_and_expm1((1.0 - load(table, ORDERS + i)) * log_ratio)
-        rise = load(table, _POWER + i) * excess
-        mean = rise * per_step * load(table, _RECIPROCAL + i)
+        exponent, near = (1.0 - load(table, ORDERS + i)) * log_ratio, load(table, _POWER + i)
+        # Most intervals are short beside their distance, and then take two thirds of the time.
+        excess = small_expm1(exponent) if log_ratio < SMALL_EXPONENT else exp_and_expm1(exponent)[1]
+        mean = near * excess * per_step
         add_mean(table, Rows(INCREMENTS + i, PANEL), k, mean)
-        store(means, i, mean)
-        store(rises, i, rise)
-    if intervals.partners[k] != LINE:
+        store(table, _POWER + i, fma(near, excess, near))
+        if has_parabola:
+            store(means, i, mean)
+            store(table, _NEAR_POWER + i, near)
+    if has_parabola:
         _add_past_moments(reading, k, table, means, width)
-    for i in range(0, width, LANES):
-        store(table, _POWER + i, load(table, _POWER + i) + load(rises, i))
 
 
 @inline
@@ -188,7 +191,8 @@ def _weigh_new_interval(reading: Reading, table: Floats, width: int) -> None:
     for i in range(0, width, LANES):
         alpha, rows = load(table, ORDERS + i), Rows(INCREMENTS + i, PANEL)
         power, _ = exp_and_expm1((1.0 - alpha) * reading.log_reach)
-        mean = power * load(table, _RECIPROCAL + i) / step
+        power = power * load(table, _RECIPROCAL + i)
+        mean = power * (1 / step)
         store(table, _POWER + i, power)
         add_mean(table, rows, 0, mean)
         if intervals.partners[0] != LINE:
@@ -205,7 +209,8 @@ def _weigh_modes(reading: Reading, table: Floats, width: int) -> None:
         amplitude = load(table, AMPLITUDE + i) * at_slowest * rule.spacing
         store(table, AMPLITUDE + i, amplitude)
         store(table, GROWTH + i, growth)
-        share_slower_modes(rule, excess, amplitude, table, SHARES + i, PANEL)
+        store(table, _EXCESS + i, excess)
+    share_slower_modes(rule, table[_EXCESS:], table[AMPLITUDE:], table, Rows(SHARES, PANEL), width)
 
 
 @routine
