@@ -180,14 +180,14 @@ def test_a_caputo_stream_takes_a_whole_step_or_none(alpha, tmp_path):
 
 
 @pytest.mark.parametrize("size", [1, 3, 100_000])
-def test_a_stream_compiles_nothing_in_the_middle_of_a_step(size, tmp_path):
+def test_a_stream_never_calls_python_in_the_middle_of_a_step(size, tmp_path):
     code = f"""
         import numpy as np
         import differint_fast as df
         from differint_fast._runtime.compiler.jit import DECLARED
 
         stream = df.Stream(0.5, scheme="caputo", shape={size})
-        ready = {{kernel for kernel in DECLARED if kernel._dispatcher is not None}}
+        ready = {{kernel for kernel in DECLARED if kernel.slot.code}}
         for _ in range(130):
             stream.push(np.ones({size}))
         print([kernel.__name__ for kernel in set(DECLARED) - ready if kernel.slot.code])

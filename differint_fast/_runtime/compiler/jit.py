@@ -74,7 +74,7 @@ class Variant:
         if not self._has_callees:
             for callee in _callees(self.function):
                 callee.at(self._precision).compile_with_callees()
-            self.compile()
+            self.slot.fill(0)  # An empty slot calls Python, even if the code is compiled.
             self._has_callees = True
 
     @property
