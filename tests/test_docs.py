@@ -51,7 +51,7 @@ def test_links(page):
         assert linked.exists()
         if anchor:
             assert f"#-{anchor}\n" in linked.read_text("utf-8").lower().replace(" ", "-").translate(
-                str.maketrans("", "", "',?")
+                str.maketrans("", "", "',?`")
             )
 
 

@@ -66,7 +66,7 @@ def test_the_default_degree_warns_where_it_is_poor():
     assert_close(poor, RL(1.8, x**2), 1e-9)
     assert riemann_liouville(x**2, 1.8, dx=dx, degree=2)[-1] == pytest.approx(2.1782488, abs=1e-7)
     riemann_liouville(x**2, 1.5, dx=dx)
-    with pytest.warns(RuntimeWarning, match="Resample"):
+    with pytest.warns(RuntimeWarning, match="resample"):
         riemann_liouville(x**2, 1.8, x=x**2)
     with pytest.warns(RuntimeWarning, match="Pass degree=2"):
         riemann_liouville(x**2, 1.8, x=x)

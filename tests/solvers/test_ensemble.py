@@ -192,6 +192,7 @@ def test_params_are_never_written_to():
 
 
 @pytest.mark.parametrize(("members", "end"), [(400_000, 1), (8, 1e7)], ids=["short", "long"])
+@pytest.mark.usefixtures("default_ctrl_c")
 def test_ctrl_c_ends_every_thread(members, end):
     @numba.njit
     def fun(t, y, calls):
