@@ -7,9 +7,9 @@ import numpy as np
 
 from .._inputs.scalars import DefaultFloat, one_of
 from ._adaptive.solve import prepare_adaptive
-from ._arguments.options import Options, options_of
-from ._arguments.problem import Problem
 from ._fixed.solve import EXPLICIT, IMPLICIT, prepare_fixed
+from ._model.options import Options, options_of
+from ._model.problem import Problem
 from ._reporting.prepared import Prepared
 
 _METHODS = "radau", *EXPLICIT, *IMPLICIT

@@ -28,8 +28,8 @@ from .._runtime.data.allocation import require_memory
 from .._runtime.parallel.threads import run_in_parts
 from ._adaptive.dense_output import PER_PIECE, Pieces
 from ._adaptive.radau import MANY_STAGES
-from ._arguments.problem import HIGHEST_ADAPTIVE_ORDER, Problem, time_rounding
 from ._evaluation import StoredPieces, evaluate_pieces
+from ._model.problem import HIGHEST_ADAPTIVE_ORDER, Problem, time_rounding
 
 VERSION = 2
 _THREADED_FROM = 30_000  # values that repay waking a thread

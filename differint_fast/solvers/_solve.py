@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from .._inputs.remedies import warn
 from .._inputs.stored import require_fields
 from .._runtime.compiler.signatures import Floats
-from ._arguments.problem import Problem, validated
 from ._methods import ATOL, RTOL, Keywords, method_for, options_for, prepared
+from ._model.problem import Problem, validated
 from ._reporting.outcome import MANY_KINKS_WARNING, message, users_status
 from ._reporting.output import Ending
 from ._reporting.progress import progress_bar

@@ -100,7 +100,7 @@ def test_a_helper_process_stores_the_code_of_its_tasks(tmp_path):
             files = cache_folders().writable.glob("*.nbc")
             return sorted(file.name.rpartition("_")[0] for file in files)
 
-        names = "_kernels.dot.dot", "solvers._functions.sparsity._colour"
+        names = "_kernels.dot.dot", "solvers._model.sparsity._colour"
         tasks = [task for task in ahead._kernel_tasks() if task.name in names]
         shared = ahead._in_parallel(tasks, 2)
         own = next(shared)  # This process runs no task, so only the helper can store code.
@@ -110,4 +110,4 @@ def test_a_helper_process_stores_the_code_of_its_tasks(tmp_path):
         print(own.name, *(task.name for task in shared), *stored())
     """
     printed = run_python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).split()
-    assert printed == ["_kernels.dot.dot", "solvers._functions.sparsity._colour", "_colour"]
+    assert printed == ["_kernels.dot.dot", "solvers._model.sparsity._colour", "_colour"]

@@ -224,7 +224,7 @@ def test_closures_that_separate_processes_cached_keep_their_own_code(tmp_path):
     solve = """
         import numpy as np
         import differint_fast as df
-        from differint_fast.solvers._functions import system
+        from differint_fast.solvers._model import system
         from models import constant
 
         def solve(fun):

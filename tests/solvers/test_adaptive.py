@@ -192,7 +192,7 @@ def test_plain_and_jitted_functions_take_the_same_steps():
 )
 def test_jitted_functions_are_never_called_from_python(fun, args, monkeypatch):
     expected = solve_fde(decay, (0, 1), 1, 0.5).y
-    monkeypatch.setattr("differint_fast.solvers._functions.system._python_caller", None)
+    monkeypatch.setattr("differint_fast.solvers._model.system._python_caller", None)
     assert np.array_equal(solve_fde(fun, (0, 1), 1, 0.5, args=args).y, expected)
 
 

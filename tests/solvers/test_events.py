@@ -64,7 +64,7 @@ def test_a_leaky_neuron_is_a_sum_of_relaxations():
 
 
 def test_jitted_events_and_resets_stay_compiled(monkeypatch):
-    monkeypatch.setattr("differint_fast.solvers._functions.system.System.value_of", None)
+    monkeypatch.setattr("differint_fast.solvers._model.system.System.value_of", None)
     reset = numba.njit(lambda t, y, current: np.array([-0.5]))
     spike = event(numba.njit(lambda t, y, current: y[0] - 1), reset=reset, terminal=400)
     result = solve_fde(

@@ -9,9 +9,9 @@ from equations import excess
 from support import assert_close, noise
 
 from differint_fast import mittag_leffler, solve_fde
-from differint_fast.solvers._functions.jacobian import Jacobian
-from differint_fast.solvers._linalg import krylov
-from differint_fast.solvers._linalg.large import LargeMatrix
+from differint_fast.solvers._model.jacobian import Jacobian
+from differint_fast.solvers._newton import krylov
+from differint_fast.solvers._newton.large import LargeMatrix
 
 
 def heat(n):

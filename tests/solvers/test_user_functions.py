@@ -13,7 +13,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from differint_fast import solve_fde
 from differint_fast._runtime.calls.user_functions import Call
-from differint_fast.solvers._functions.system import System, UserFunction, evaluate, system_of
+from differint_fast.solvers._model.system import System, UserFunction, evaluate, system_of
 
 WRAPS = pytest.mark.parametrize("wrap", [lambda f: f, numba.njit], ids=["plain", "jitted"])
 RATE = 1.0
@@ -34,7 +34,7 @@ def assert_same(first, second):
 
 
 def forbid_python_calls(monkeypatch):
-    monkeypatch.setattr("differint_fast.solvers._functions.system._python_caller", None)
+    monkeypatch.setattr("differint_fast.solvers._model.system._python_caller", None)
     monkeypatch.setattr(System, "value_of", None)
 
 

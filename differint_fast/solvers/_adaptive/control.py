@@ -5,11 +5,11 @@ import math
 from ..._runtime.compiler.jit import inline, routine
 from ..._runtime.compiler.signatures import Buffer, Floats
 from ..._runtime.data.records import Record, record
-from .._arguments.problem import Problem
+from .._model.problem import Problem
+from .._trajectory.times import Time, exactly, float_above, float_below, rounded_down
 from .exponentials import LOWEST_INDEX, PER_OCTAVE, on_grid
 from .memory import Memory
 from .step import Step, start_of
-from .times import Time, exactly, float_above, float_below, rounded_down
 
 # Why a step must end at the stop.
 BREAKPOINT = 0  # `fun` may jump there; the end of the span counts as a breakpoint

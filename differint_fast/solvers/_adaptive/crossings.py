@@ -10,16 +10,16 @@ from ..._runtime.compiler.jit import inline, routine
 from ..._runtime.compiler.signatures import Buffer, Integers
 from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.records import Record, record
-from .._events.bracket import BISECT_EVERY, MOST_ROOT_ITERATIONS, bracket_of, narrowed
-from .._events.events import Events, event_value, keeps_sign, log_occurrence, occurs_between
-from .._events.resets import apply_resets
 from .._reporting.outcome import EVENT, PILE_UP, RUNNING
+from .._trajectory.bracket import BISECT_EVERY, MOST_ROOT_ITERATIONS, bracket_of, narrowed
+from .._trajectory.events import Events, event_value, keeps_sign, log_occurrence, occurs_between
+from .._trajectory.resets import apply_resets
+from .._trajectory.times import exactly, float_above, time_between
 from .control import RESET, Control, set_stop, shortest_step, stop_of
 from .dense_output import Pieces, state_at
 from .memory import Memory
 from .radau import alpha_of
 from .step import Step, start_of, time_at
-from .times import exactly, float_above, time_between
 
 _NEVER = 2.0  # a fraction past the end of the step
 

@@ -10,13 +10,13 @@ from ..._runtime.compiler.jit import inline, routine
 from ..._runtime.compiler.signatures import Buffer, Integers
 from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.records import Record, record
-from .._arguments.options import Options
-from .._arguments.problem import Problem
-from .._functions.system import System, call_other
+from .._model.options import Options
+from .._model.problem import Problem
+from .._model.system import System, call_other
+from .._trajectory.times import Time, exactly, later, time_between
 from .control import DELAYED_KINK, Control, set_stop, stop_of
 from .dense_output import Pieces, piece_start, state_at
 from .step import Step, start_of
-from .times import Time, exactly, later, time_between
 
 _SMOOTH_ENOUGH = 6  # a kink like t**6 no longer limits a step; each generation adds the order
 _MOST_KINKS = 500  # from one singular point; weaker ones are left to the step control

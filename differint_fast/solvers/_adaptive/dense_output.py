@@ -22,11 +22,11 @@ from ..._runtime.data.records import Record, in_python, record
 from ..._simd.codegen import LANES
 from ..._simd.elementary import power, split_exponent
 from ..._simd.vector import load, store
-from .._arguments.problem import Problem
+from .._model.problem import Problem
 from .._reporting.output import enlarged
+from .._trajectory.times import Time
 from .radau import Rule, alpha_of, multiply_row, next_legendre
 from .step import Step
-from .times import Time
 
 PER_PIECE = (
     "starts", "start_lows", "sizes", "segment_times",

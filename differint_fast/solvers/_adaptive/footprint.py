@@ -1,6 +1,6 @@
 """The memory that an adaptive solve takes beside its Jacobian and the steps that it keeps."""
 
-from .._arguments.problem import Problem
+from .._model.problem import Problem
 
 # Arrays with a number for each equation, and arrays with one for each equation and stage.
 _VECTORS, _STAGE_ARRAYS = 24, 20

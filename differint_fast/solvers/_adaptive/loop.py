@@ -18,6 +18,10 @@ from .._reporting.outcome import (
     TOO_STRICT,
 )
 from .._reporting.output import Output
+from .._trajectory.times import Time, exactly, time_between
+from .collocation.iteration import solve_stages, was_hard
+from .collocation.predictor import Predictor, forget_last_step, predict_states, remember_step
+from .collocation.stages import Newton
 from .control import (
     BREAKPOINT,
     DELAYED_KINK,
@@ -32,21 +36,17 @@ from .crossings import Crossings, check_events, reset_at_stop
 from .delays import plan_kinks, set_last_generation
 from .dense_output import Pieces, keep_piece
 from .error import LARGEST_ERROR, NEGLIGIBLE_ERROR, step_error
-from .kinks import Kinks, count_jump, count_kink, rough_factor, set_kink_growth
 from .memory import Memory, add_step_to_history, evaluate_history
-from .newton import solve_stages, was_hard
 from .outputs import store_outputs
-from .predictor import Predictor, forget_last_step, predict_states, remember_step
-from .probes import find_jump, probe_segment_start, unresolved_time_at_start
-from .pulses import Pulses, pulse_error
 from .radau import Rule, integrate_basis
-from .sliding import finds_switch
-from .stages import Newton
-from .stalls import Stalls, open_window, reason_to_give_up
+from .rough.audit import Pulses, pulse_error
+from .rough.kinks import Kinks, count_jump, count_kink, rough_factor, set_kink_growth
+from .rough.probes import find_jump, probe_segment_start, unresolved_time_at_start
+from .rough.progress import Stalls, open_window, reason_to_give_up
+from .rough.sliding import finds_switch
+from .rough.switches import cross_touching_switch
 from .step import Step, start_of, starts_segment, time_at, time_for_fun
 from .step_size import choose_size, resize_after_failure, resize_after_success
-from .switches import cross_touching_switch
-from .times import Time, exactly, time_between
 from .tolerance import is_finer_than_floats
 
 _MOST_UNRESOLVED_SHARE = 0.01  # of the span, at its start

@@ -23,7 +23,7 @@ from ..._simd.codegen import LANES
 from ..._simd.elementary import power as vector_power
 from ..._simd.elementary import split_exponent
 from ..._simd.vector import Vector, fma, lane_sum, load, splat, store
-from .._arguments.problem import Problem
+from .._model.problem import Problem
 from .exponentials import (
     LOG_SPACING,
     LOWEST_INDEX,

@@ -5,10 +5,10 @@ import math
 from ..._runtime.compiler.jit import inline, routine
 from ..._runtime.data.records import in_python
 from .._reporting.output import Output
+from .._trajectory.times import Time, exactly, rounded_down, time_between
 from .control import Control
 from .dense_output import Pieces, state_at
 from .step import Step, start_of
-from .times import Time, exactly, rounded_down, time_between
 
 
 @inline

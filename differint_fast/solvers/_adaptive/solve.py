@@ -6,31 +6,31 @@ from functools import partial
 import numpy as np
 
 from ..._runtime.data.allocation import require_memory
-from .._arguments.options import Options
-from .._arguments.problem import Problem
-from .._events.events import events_of, occurrences
-from .._functions.listing import user_functions
-from .._functions.system import system_of
+from .._model.listing import user_functions
+from .._model.options import Options
+from .._model.problem import Problem
+from .._model.system import system_of
 from .._reporting.output import Ending, Output, output_of
 from .._reporting.prepared import Prepared
 from .._solution import solution_of
+from .._trajectory.events import events_of, occurrences
+from .._trajectory.times import float_below
+from .collocation.predictor import predictor_of
+from .collocation.stages import newton_of
 from .control import control_of
 from .crossings import crossings_of
 from .delays import delays_of
 from .dense_output import pieces_of
 from .footprint import adaptive_bytes
-from .kinks import MANY_KINKS, Kinks
 from .loop import Radau, integrate
 from .memory import memory_of
-from .predictor import predictor_of
-from .probes import PROBE_ROWS
-from .pulses import pulses_of
 from .radau import rule_of, stages_for
-from .sliding import Sliding
-from .stages import newton_of
-from .stalls import Stalls
+from .rough.audit import pulses_of
+from .rough.kinks import MANY_KINKS, Kinks
+from .rough.probes import PROBE_ROWS
+from .rough.progress import Stalls
+from .rough.sliding import Sliding
 from .step import step_of
-from .times import float_below
 
 # The first room for steps. A small system gets more, since growing needs a call of Python.
 _LARGE_SYSTEM, _FEW_STEPS, _MANY_STEPS = 10, 32, 1024

@@ -5,8 +5,8 @@ import numpy as np
 from ..._runtime.compiler.jit import inline
 from ..._runtime.compiler.signatures import Buffer, Floats, Matrix
 from ..._runtime.data.records import Record, record
-from .._arguments.problem import Problem
-from .times import Time, later
+from .._model.problem import Problem
+from .._trajectory.times import Time, later
 
 
 @record

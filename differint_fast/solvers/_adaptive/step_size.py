@@ -8,10 +8,10 @@ on the grid of `exponentials.py`, so a change ends as a whole number of grid poi
 import math
 
 from ..._runtime.compiler.jit import inline, routine
+from .._trajectory.times import float_above, time_between
 from .control import Control, stop_of
 from .exponentials import LOG_SPACING, PER_OCTAVE, on_grid
 from .step import start_of, starts_segment
-from .times import float_above, time_between
 
 _TARGET_ERROR = 0.3  # aiming below 1 makes rejections rare
 _STRETCH = 1.1  # a step grows by up to this to reach the stop, rather than leave a sliver

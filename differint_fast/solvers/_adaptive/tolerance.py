@@ -6,7 +6,7 @@ from ..._runtime.compiler.jit import inline, routine
 from ..._runtime.compiler.signatures import Buffer, Floats, Matrix
 from ..._simd.codegen import LANES
 from ..._simd.vector import absolute, lane_max, load, splat, where_less
-from .._functions.jacobian import RELATIVE_DIFFERENCE, usable_difference_step
+from .._model.jacobian import RELATIVE_DIFFERENCE, usable_difference_step
 from .step import Step
 
 # A state that passes through zero is held to rtol of this share of its largest value on the step.

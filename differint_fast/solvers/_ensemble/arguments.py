@@ -12,7 +12,7 @@ from ..._inputs.remedies import warn
 from ..._inputs.scalars import shown
 from ..._runtime.compiler.signatures import Array, Floats
 from ..._runtime.data.allocation import require_memory
-from .._arguments.problem import (
+from .._model.problem import (
     HIGHEST_ADAPTIVE_ORDER,
     HIGHEST_ORDER,
     Problem,

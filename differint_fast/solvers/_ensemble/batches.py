@@ -17,10 +17,10 @@ from ..._runtime.compiler.signatures import Array, Floats
 from ..._runtime.data.allocation import require_memory
 from ..._runtime.parallel.threads import run_each, thread_count
 from ..._runtime.parallel.tickets import ABANDONED, new_counters
-from .._arguments.options import Options
-from .._arguments.problem import Problem
-from .._functions.exceptions import add_text
 from .._methods import prepared
+from .._model.exceptions import add_text
+from .._model.options import Options
+from .._model.problem import Problem
 from .._reporting.prepared import Prepared
 from .._reporting.progress import Report
 from .arguments import Variations, distinct_columns, problem_with, row_labels

@@ -10,7 +10,7 @@ from ..._inputs.stored import require_fields
 from ..._runtime.compiler.signatures import Array, Buffer, Cube, Floats, Integers
 from ..._runtime.data.allocation import require_memory
 from ..._runtime.data.records import Record, record
-from .._arguments.problem import Problem
+from .._model.problem import Problem
 from .._reporting.outcome import DONE, message, users_status
 from .._reporting.output import Ending
 

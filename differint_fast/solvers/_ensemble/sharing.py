@@ -12,9 +12,9 @@ from ..._runtime.calls.extra_arguments import (
 from ..._runtime.calls.user_functions import is_compiled, writes_to_args
 from ..._runtime.compiler.locking import is_importing
 from ..._runtime.data import allocation
-from .._arguments.problem import Problem
-from .._functions.sparsity import sparse_if_mostly_zeros
-from .._functions.system import FUN, System
+from .._model.problem import Problem
+from .._model.sparsity import sparse_if_mostly_zeros
+from .._model.system import FUN, System
 from .._reporting.prepared import Prepared
 
 _GROWTH = 3  # of a solve beyond its expected size: its snapshot, more modes, or sparse factors

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from ..._inputs.remedies import warn
 from ..._inputs.scalars import optional_count
-from .._arguments.problem import validated
 from .._methods import ATOL, RTOL, Keywords, method_for, options_for
+from .._model.problem import validated
 from .._reporting.outcome import MANY_KINKS_WARNING
 from .._reporting.progress import progress_bar
 from .arguments import variations_of

@@ -17,17 +17,17 @@ from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.records import Record, in_python, record
 from ..._runtime.data.snapshot import Snapshot, restore, snapshot_of
 from ..._runtime.parallel.tickets import ABANDONED, NEXT_TICKET, increment
-from .._adaptive.kinks import MANY_KINKS
 from .._adaptive.loop import Radau, integrate
-from .._arguments.problem import Problem
-from .._events.events import Events
+from .._adaptive.rough.kinks import MANY_KINKS
 from .._fixed.explicit import Explicit, march_explicitly
 from .._fixed.implicit import Implicit, march_implicitly
 from .._fixed.march import March
-from .._functions.system import REPORT_EVERY, System
+from .._model.problem import Problem
+from .._model.system import REPORT_EVERY, System
 from .._reporting.output import Output, enlarged, output_of
 from .._reporting.prepared import Prepared
 from .._reporting.progress import Report
+from .._trajectory.events import Events
 from .outcomes import Occurrences, Outcomes
 
 _FIRST_OCCURRENCES = 256  # the first room in the log, which doubles when it runs short

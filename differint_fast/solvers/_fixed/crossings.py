@@ -5,9 +5,9 @@ import numpy as np
 from ..._runtime.compiler.jit import inline, routine
 from ..._runtime.compiler.signatures import Buffer
 from ..._runtime.data.records import Record, record
-from .._events.bracket import BISECT_EVERY, MOST_ROOT_ITERATIONS, bracket_of, narrowed
-from .._events.events import Events, event_value, keeps_sign, occurs_between
 from .._reporting.outcome import PILE_UP, RUNNING
+from .._trajectory.bracket import BISECT_EVERY, MOST_ROOT_ITERATIONS, bracket_of, narrowed
+from .._trajectory.events import Events, event_value, keeps_sign, occurs_between
 from .segment import Segment, state_at
 
 # An exact zero is either the root or part of a flat stretch. A look this share back tells which.

@@ -1,7 +1,7 @@
 """The memory that a fixed-step solve takes beside its history sums."""
 
 from ..._runtime.data.allocation import require_memory
-from .._arguments.problem import Problem
+from .._model.problem import Problem
 from .march import March
 
 # Arrays with a number for each equation, rounded up to leave room for the temporaries of `fun`.

@@ -25,7 +25,7 @@ from ..._schemes.base import Scheme
 from ..._simd.codegen import LANES
 from ..._simd.places import Rows
 from ..._simd.vector import add_scaled, clear
-from .._arguments.problem import Problem
+from .._model.problem import Problem
 
 _THREADED_FROM = 2048  # equations that repay waking a thread
 _HIGHEST_STREAM_ORDER = 2

@@ -11,10 +11,10 @@ from ..._runtime.compiler.jit import inline, kernel, routine
 from ..._runtime.compiler.signatures import Buffer, Integers, Matrix
 from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.records import Record, record
-from .._functions.jacobian import RELATIVE_DIFFERENCE, renew_jacobian, usable_difference_step
-from .._functions.system import evaluate
-from .._linalg.newton_matrix import NewtonMatrix, factor_matrix, solve_update
-from .._linalg.zeros import solve_keeping_zeros
+from .._model.jacobian import RELATIVE_DIFFERENCE, renew_jacobian, usable_difference_step
+from .._model.system import evaluate
+from .._newton.matrix import NewtonMatrix, factor_matrix, solve_update
+from .._newton.zeros import solve_keeping_zeros
 from .._reporting.outcome import NO_CONVERGENCE, NOT_FINITE, RUNNING, UNSTABLE
 from .history import History, remember
 from .march import March, accept, evaluate_trial, initial_part, largest, next_step

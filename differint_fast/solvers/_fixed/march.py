@@ -12,8 +12,8 @@ from ..._runtime.compiler.signatures import Buffer, Floats, Matrix
 from ..._runtime.data.allocation import require_memory
 from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.records import Record, record
-from .._arguments.problem import Problem, time_rounding
-from .._functions.system import System, evaluate
+from .._model.problem import Problem, time_rounding
+from .._model.system import System, evaluate
 from .._reporting.outcome import DONE
 from .._reporting.output import Output, output_of
 from .past import Past, find_lagged

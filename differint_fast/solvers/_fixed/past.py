@@ -14,9 +14,9 @@ from ..._runtime.compiler.signatures import Buffer, Integers, Matrix
 from ..._runtime.data.allocation import require_memory
 from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.records import Record, in_python, record
-from .._arguments.options import Options
-from .._arguments.problem import Problem
-from .._functions.system import System, call_other
+from .._model.options import Options
+from .._model.problem import Problem
+from .._model.system import System, call_other
 
 _SPARE_ROWS = 3  # the two ends of an interpolation, and one for rounding
 _FIRST_JUMPS = 4  # the first room for jumps, which doubles when it runs short

@@ -13,7 +13,7 @@ from ..._runtime.compiler.jit import inline, routine
 from ..._runtime.compiler.signatures import Buffer
 from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.records import Record, record
-from .._events.events import event_value
+from .._trajectory.events import event_value
 from .crossings import Scanner
 from .march import evaluate_at
 

@@ -7,14 +7,14 @@ import numpy as np
 from ..._runtime.compiler.signatures import Floats
 from ..._schemes.rectangle import Rectangle
 from ..._schemes.riemann_liouville import RiemannLiouville
-from .._arguments.options import Options
-from .._arguments.problem import Problem
-from .._events.events import occurrences
-from .._functions.listing import user_functions
-from .._functions.system import system_of
-from .._linalg.newton_matrix import MOST_UNKNOWNS, newton_matrix
+from .._model.listing import user_functions
+from .._model.options import Options
+from .._model.problem import Problem
+from .._model.system import system_of
+from .._newton.matrix import MOST_UNKNOWNS, newton_matrix
 from .._reporting.output import Ending
 from .._reporting.prepared import Prepared
+from .._trajectory.events import occurrences
 from .explicit import Explicit, march_explicitly
 from .footprint import march_bytes, newton_bytes, require_newton_memory
 from .history import History, history_of

@@ -14,11 +14,11 @@ from ..._runtime.compiler.jit import inline, routine
 from ..._runtime.compiler.signatures import Buffer
 from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.records import Record, record
-from .._arguments.options import Options
-from .._arguments.problem import Problem
-from .._events.events import events_of
-from .._events.resets import apply_resets
+from .._model.options import Options
+from .._model.problem import Problem
 from .._reporting.outcome import DONE, EVENT, NOT_FINITE, PILE_UP, RUNNING
+from .._trajectory.events import events_of
+from .._trajectory.resets import apply_resets
 from .crossings import Scanner, scan, scanner_of
 from .march import March, evaluate_at, largest
 from .past import mark_arrivals, next_arrival, store_jump, store_step

@@ -7,9 +7,9 @@ import numpy as np
 from ..._runtime.compiler.signatures import Array, Buffer, Floats, Matrix
 from ..._runtime.data.allocation import require_memory
 from ..._runtime.data.records import Record, record
-from .._arguments.problem import Problem
-from .._functions.system import System
-from .._linalg.newton_matrix import NewtonMatrix
+from .._model.problem import Problem
+from .._model.system import System
+from .._newton.matrix import NewtonMatrix
 
 
 def enlarged(array: Array, rows: int) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..._runtime.compiler.jit import Kernel
-from .._functions.system import System
+from .._model.system import System
 from .output import Ending, Output
 from .progress import Report
 

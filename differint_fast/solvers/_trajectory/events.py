@@ -9,9 +9,9 @@ from ..._runtime.compiler.jit import inline, routine
 from ..._runtime.compiler.signatures import Buffer, Integers
 from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.records import Record, in_python, record
-from .._arguments.options import EVENT_NAME, RESET_NAME, Options
-from .._arguments.problem import Problem
-from .._functions.system import System, call_other
+from .._model.options import EVENT_NAME, RESET_NAME, Options
+from .._model.problem import Problem
+from .._model.system import System, call_other
 from .._reporting.outcome import BAD_EVENT
 from .._reporting.output import Output, enlarged, output_of
 

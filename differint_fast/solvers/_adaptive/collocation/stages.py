@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from ..._runtime.compiler.jit import inline, routine
-from ..._runtime.compiler.signatures import Buffer, Matrix
-from ..._runtime.data.records import Record, record
-from .._arguments.problem import Problem
-from .._functions.system import System, evaluate
-from .._linalg.large import Splitting
-from .._linalg.newton_matrix import NewtonMatrix, newton_matrix
-from .delays import Delays, find_lagged
-from .dense_output import fit_piece
-from .radau import Rule, alpha_of, integrate_basis, nodes_for, rule_of
-from .step import Step, time_for_fun
+from ...._runtime.compiler.jit import inline, routine
+from ...._runtime.compiler.signatures import Buffer, Matrix
+from ...._runtime.data.records import Record, record
+from ..._model.problem import Problem
+from ..._model.system import System, evaluate
+from ..._newton.large import Splitting
+from ..._newton.matrix import NewtonMatrix, newton_matrix
+from ..delays import Delays, find_lagged
+from ..dense_output import fit_piece
+from ..radau import Rule, alpha_of, integrate_basis, nodes_for, rule_of
+from ..step import Step, time_for_fun
 
 _LEAST_ROUGH_HORIZON = 8  # longest steps
 

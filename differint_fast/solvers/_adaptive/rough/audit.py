@@ -12,23 +12,23 @@ import math
 
 import numpy as np
 
-from ..._runtime.compiler.jit import inline, routine
-from ..._runtime.compiler.signatures import Buffer, Integers, Matrix, Table
-from ..._runtime.data.arrays import copy_into
-from ..._runtime.data.records import Record, record
-from ..._simd.codegen import LANES
-from ..._simd.vector import load, splat, store
-from .._arguments.problem import Problem
-from .._functions.system import evaluate
-from .._linalg.zeros import solve_keeping_zeros
-from .contraction import is_linear_within_tolerance, matrix_contraction
-from .dense_output import Pieces, fit_piece, state_at, states_at
+from ...._runtime.compiler.jit import inline, routine
+from ...._runtime.compiler.signatures import Buffer, Integers, Matrix, Table
+from ...._runtime.data.arrays import copy_into
+from ...._runtime.data.records import Record, record
+from ...._simd.codegen import LANES
+from ...._simd.vector import load, splat, store
+from ..._model.problem import Problem
+from ..._model.system import evaluate
+from ..._newton.zeros import solve_keeping_zeros
+from ..._trajectory.times import exactly, time_between
+from ..collocation.stages import Newton, set_point, steps_of_growth
+from ..collocation.trust import is_linear_within_tolerance, matrix_contraction
+from ..dense_output import Pieces, fit_piece, state_at, states_at
+from ..radau import alpha_of, multiply_row, next_legendre
+from ..step import start_of, time_at
+from ..tolerance import TINY, scaled_norm
 from .probes import expand_frozen_slopes
-from .radau import alpha_of, multiply_row, next_legendre
-from .stages import Newton, set_point, steps_of_growth
-from .step import start_of, time_at
-from .times import exactly, time_between
-from .tolerance import TINY, scaled_norm
 
 SAMPLES_IN_SPAN = 256  # so that a pulse of 1/250 of the span always covers one
 MOST_OUTPUT_SAMPLES = 10_000  # a longer `t_eval` is thinned evenly, to bound the calls of `fun`

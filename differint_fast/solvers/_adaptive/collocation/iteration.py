@@ -14,17 +14,17 @@ that the matrix is sound.
 
 import math
 
-from ..._runtime.compiler.jit import inline, routine
-from ..._simd.codegen import LANES
-from ..._simd.vector import load, store
-from .._linalg.zeros import solve_keeping_zeros
-from .._reporting.outcome import CONVERGED, NO_CONVERGENCE, NOT_FINITE
-from .contraction import matrix_contraction
+from ...._runtime.compiler.jit import inline, routine
+from ...._simd.codegen import LANES
+from ...._simd.vector import load, store
+from ..._newton.zeros import solve_keeping_zeros
+from ..._reporting.outcome import CONVERGED, NO_CONVERGENCE, NOT_FINITE
+from ..radau import alpha_of, multiply_row
+from ..tolerance import largest_in_row, scaled_norm, set_scale
 from .matrix_use import drop_matrix_if_costly, take_up_matrix_if_due
-from .radau import alpha_of, multiply_row
 from .renewal import prepare_matrix
 from .stages import Newton, evaluate_stages, steps_of_growth
-from .tolerance import largest_in_row, scaled_norm, set_scale
+from .trust import matrix_contraction
 
 _TOLERANCE = 0.003  # the scaled error that the iteration may leave: 1% of what a step aims for
 _ROUNDING_MARGIN = 10  # growth tightens that tolerance no further than this above rounding

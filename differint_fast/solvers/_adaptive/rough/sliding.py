@@ -6,11 +6,11 @@ across the surface within about its tolerance. A state that merely crosses a swi
 steps again. The solve is judged in rounds of some thousands of calls of `fun`.
 """
 
-from ..._runtime.compiler.jit import inline, routine
-from ..._runtime.compiler.signatures import Matrix
-from ..._runtime.data.records import Record, record
-from .radau import alpha_of
-from .stages import Newton
+from ...._runtime.compiler.jit import inline, routine
+from ...._runtime.compiler.signatures import Matrix
+from ...._runtime.data.records import Record, record
+from ..collocation.stages import Newton
+from ..radau import alpha_of
 from .switches import jump_in_state
 
 _CALLS_IN_ROUND, _FAILURES_IN_ROUND = 2500, 8  # at least; a large Jacobian takes many calls

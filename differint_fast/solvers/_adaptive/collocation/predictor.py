@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from ..._runtime.compiler.jit import inline, routine
-from ..._runtime.compiler.signatures import Matrix
-from ..._runtime.data.records import Record, record
-from ..._simd.codegen import LANES
-from ..._simd.vector import load, splat, store
-from .radau import FEW_STAGES, Rule, multiply_row, next_legendre
-from .step import Step
+from ...._runtime.compiler.jit import inline, routine
+from ...._runtime.compiler.signatures import Matrix
+from ...._runtime.data.records import Record, record
+from ...._simd.codegen import LANES
+from ...._simd.vector import load, splat, store
+from ..radau import FEW_STAGES, Rule, multiply_row, next_legendre
+from ..step import Step
 
 # Beyond its own step a Legendre polynomial grows fast, and higher terms would magnify rounding.
 _MOST_TERMS = 7

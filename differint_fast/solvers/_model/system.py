@@ -21,10 +21,10 @@ from ..._runtime.compiler.jit import Kernel, inline, routine
 from ..._runtime.compiler.signatures import Array, Buffer, Cube, Floats, Integers, Matrix
 from ..._runtime.data.borrowed import data_address
 from ..._runtime.data.records import Record, in_python, record
-from .._arguments.problem import Function
-from .._arguments.values import checked_value
 from .exceptions import explain, explain_signature
 from .jitted_args import checked_args_type
+from .problem import Function
+from .values import checked_value
 
 FUN = 0  # its place among the functions
 REPORT_EVERY = 0.05  # seconds between checks for Ctrl-C

@@ -8,11 +8,11 @@ sound, one iteration takes back nearly all of that perturbation.
 
 import math
 
-from ..._runtime.compiler.jit import inline, routine
-from .._linalg.newton_matrix import solve_update
-from .radau import multiply_row
+from ...._runtime.compiler.jit import inline, routine
+from ..._newton.matrix import solve_update
+from ..radau import multiply_row
+from ..tolerance import difference_step
 from .stages import Newton, evaluate_stages
-from .tolerance import difference_step
 
 # A perturbation is this many steps of a finite difference, so that it exposes one across a jump.
 _DIFFERENCE_STEPS = 10

@@ -11,10 +11,10 @@ from ..._runtime.data.allocation import require_memory
 from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.borrowed import data_address
 from ..._runtime.data.records import Record, in_python, record
-from .._arguments.problem import Problem
-from .._arguments.values import checked_matrix, is_sparse, real_form, scipy_sparse
+from .problem import Problem
 from .sparsity import Pattern, pattern_of, sparse_if_mostly_zeros
 from .system import System, call_jitted, evaluate, is_jitted
+from .values import checked_matrix, is_sparse, real_form, scipy_sparse
 
 RELATIVE_DIFFERENCE = 1.5e-8  # the square root of rounding balances truncation against rounding
 _LEAST_DIFFERENCE = 1e-290  # a smaller step would make the quotient overflow

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._runtime.compiler.signatures import Array, Floats
-from .._arguments.values import has_scipy, is_sparse
+from .._model.values import has_scipy, is_sparse
 
 Solver = Callable[[Array], Array]
 Factoriser = Callable[[Array], Solver]  # takes a shift for each row

@@ -6,17 +6,17 @@ not declared, and tells when the spacing of floats in t limits the accuracy.
 
 import math
 
-from ..._runtime.compiler.jit import inline, routine
-from ..._runtime.compiler.signatures import Buffer, Floats, Matrix
-from ..._runtime.data.arrays import copy_into
-from .._functions.system import evaluate
-from .dense_output import Pieces
-from .memory import Memory
-from .radau import alpha_of, multiply_row
-from .stages import Newton, evaluate_at_nodes, set_point
-from .step import Step, starts_segment, time_for_fun
-from .times import float_above, float_below
-from .tolerance import TINY
+from ...._runtime.compiler.jit import inline, routine
+from ...._runtime.compiler.signatures import Buffer, Floats, Matrix
+from ...._runtime.data.arrays import copy_into
+from ..._model.system import evaluate
+from ..._trajectory.times import float_above, float_below
+from ..collocation.stages import Newton, evaluate_at_nodes, set_point
+from ..dense_output import Pieces
+from ..memory import Memory
+from ..radau import alpha_of, multiply_row
+from ..step import Step, starts_segment, time_for_fun
+from ..tolerance import TINY
 
 PROBE_ROWS = 4  # of the working memory that the routines here and in `switches.py` take
 NEAR_LEFT = 1e-5  # a fraction well before the first node, yet off a singular point

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._runtime.compiler.jit import kernel
 from ..._runtime.compiler.signatures import Array, Buffer, Integers
-from .._arguments.values import is_sparse
+from .._model.values import is_sparse
 
 
 @kernel

@@ -19,9 +19,9 @@ from ..._runtime.compiler.signatures import Buffer, Cube, Floats, Integers, Matr
 from ..._runtime.data.records import Record, in_python, record
 from ..._simd.codegen import LANES
 from ..._simd.vector import absolute, fma, lane_sum, load, splat, store
-from .._arguments.problem import Problem
-from .._functions.jacobian import Jacobian, jacobian_of
-from .._functions.system import System
+from .._model.jacobian import Jacobian, jacobian_of
+from .._model.problem import Problem
+from .._model.system import System
 from .dependents import release_dependents
 from .large import LargeMatrix, Splitting
 from .lu import lu_factor, lu_solve, lu_solve_transposed

@@ -3,15 +3,15 @@
 import math
 from typing import NamedTuple
 
-from ..._runtime.compiler.jit import inline, routine
-from ..._runtime.compiler.signatures import Buffer, Floats, Matrix
-from ..._runtime.data.arrays import copy_into
-from .._functions.system import evaluate
+from ...._runtime.compiler.jit import inline, routine
+from ...._runtime.compiler.signatures import Buffer, Floats, Matrix
+from ...._runtime.data.arrays import copy_into
+from ..._model.system import evaluate
+from ..collocation.stages import Newton, set_point
+from ..radau import alpha_of
+from ..step import time_for_fun
+from ..tolerance import TINY
 from .probes import NEAR_LEFT, probe, scaled_distance
-from .radau import alpha_of
-from .stages import Newton, set_point
-from .step import time_for_fun
-from .tolerance import TINY
 
 # The bisection for a jump in the state.
 _EULER_STEPS = 2  # how far ahead to look

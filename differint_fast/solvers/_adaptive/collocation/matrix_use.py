@@ -7,8 +7,8 @@ system takes up the matrix once failures have wasted the price of one. The syste
 again if the steps do not grow enough to pay for it.
 """
 
-from ..._runtime.compiler.jit import inline, routine
-from ..._runtime.data.records import in_python
+from ...._runtime.compiler.jit import inline, routine
+from ...._runtime.data.records import in_python
 from .renewal import renew_jacobians
 from .stages import Newton, evaluate_stages
 

@@ -15,7 +15,7 @@ import numpy as np
 from ..._runtime.compiler.signatures import Array, Floats
 from ..._runtime.data.allocation import require_memory
 from ..._runtime.parallel.threads import run_each, thread_count
-from .._arguments.values import is_sparse, scipy_sparse
+from .._model.values import is_sparse, scipy_sparse
 from .factors import Solver, factoriser, uses_superlu
 from .krylov import minimise_residual
 
@@ -36,7 +36,7 @@ class Splitting(NamedTuple):
 
 
 class LargeMatrix:
-    """The matrix of `newton_matrix.py`, with the same `integrals`."""
+    """The matrix of `matrix.py`, with the same `integrals`."""
 
     def __init__(self, integrals: Floats, order_of: Array, splitting: Splitting | None) -> None:
         self.integrals, self.order_of = integrals, order_of

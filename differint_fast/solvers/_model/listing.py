@@ -1,8 +1,8 @@
 """Listing the user's functions for a `System`, each with the way in which it is called."""
 
 from ..._runtime.calls.user_functions import Call
-from .._arguments.options import EVENT_NAME, RESET_NAME, Options
-from .._arguments.problem import Problem, accepts
+from .options import EVENT_NAME, RESET_NAME, Options
+from .problem import Problem, accepts
 from .system import WITH_LAGGED, UserFunction
 
 

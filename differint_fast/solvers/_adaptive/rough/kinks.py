@@ -7,13 +7,13 @@ a tighter tolerance, and the more so the more kinks the solve has met.
 
 import math
 
-from ..._runtime.compiler.jit import inline, routine
-from ..._runtime.data.records import Record, record
-from .control import Control
-from .error import is_rough_series
+from ...._runtime.compiler.jit import inline, routine
+from ...._runtime.data.records import Record, record
+from ..collocation.stages import Newton
+from ..control import Control
+from ..error import is_rough_series
+from ..step import starts_segment
 from .probes import expand_frozen_slopes
-from .stages import Newton
-from .step import starts_segment
 
 _LEAST_FACTOR = 2.0
 _MOST_FACTOR = 60.0  # beyond this, the noise that Newton's iteration leaves would reject steps

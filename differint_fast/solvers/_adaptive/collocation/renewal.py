@@ -1,11 +1,11 @@
 """Renewing the Jacobian and the factors of Newton's matrix, when the iteration asks for them."""
 
-from ..._runtime.compiler.jit import inline, routine
-from ..._runtime.data.records import in_python
-from .._functions.jacobian import renew_jacobian
-from .._linalg.newton_matrix import factor_matrix
+from ...._runtime.compiler.jit import inline, routine
+from ...._runtime.data.records import in_python
+from ..._model.jacobian import renew_jacobian
+from ..._newton.matrix import factor_matrix
+from ..tolerance import difference_step
 from .stages import Newton, set_point
-from .tolerance import difference_step
 
 _SHORT_DELAY = 0.03  # of a step; the lagged state then moves with the state
 _FAILURES_BEFORE_DOUBT = 40  # after so many, the user's Jacobian is compared with a difference

@@ -7,7 +7,7 @@ is for an absent species that could thrive, that rounding would grow until it to
 from ..._runtime.compiler.jit import inline, routine
 from ..._runtime.compiler.signatures import Floats, Matrix
 from ..._runtime.data.records import in_python
-from .newton_matrix import NewtonMatrix, solve_update
+from .matrix import NewtonMatrix, solve_update
 
 
 @inline

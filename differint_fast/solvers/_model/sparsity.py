@@ -7,7 +7,7 @@ import numpy as np
 from ..._runtime.compiler.jit import kernel
 from ..._runtime.compiler.signatures import Buffer, Integers
 from ..._runtime.data.records import Record, record
-from .._arguments.values import has_scipy, is_sparse, scipy_sparse
+from .values import has_scipy, is_sparse, scipy_sparse
 
 _SPARSE_BELOW = 0.05  # the share of nonzero entries at which a dense matrix is taken as sparse
 _SPARSE_FROM = 100  # rows; a smaller matrix is quick to factor whole

@@ -2,14 +2,14 @@
 
 import math
 
-from ..._runtime.compiler.jit import inline, routine
-from ..._runtime.compiler.signatures import Matrix
-from ..._runtime.data.records import Record, record
-from .._reporting.outcome import COARSE_TIME, RANDOM, RUNNING, SLIDING, TOO_ROUGH
-from .control import Control
+from ...._runtime.compiler.jit import inline, routine
+from ...._runtime.compiler.signatures import Matrix
+from ...._runtime.data.records import Record, record
+from ..._reporting.outcome import COARSE_TIME, RANDOM, RUNNING, SLIDING, TOO_ROUGH
+from ..collocation.stages import Newton, evaluate_stages
+from ..control import Control
 from .probes import is_limited_by_time_rounding
 from .sliding import Sliding, is_sliding
-from .stages import Newton, evaluate_stages
 
 # So many rough attempts within this share of the span would be a million in the whole span.
 _MOST_ROUGH_ATTEMPTS = 5000

@@ -1,0 +1,1 @@
+"""What the adaptive method does about a `fun` that is not smooth."""

@@ -1,1 +1,0 @@
-"""Events and resets, as far as the adaptive and the fixed-step methods share them."""

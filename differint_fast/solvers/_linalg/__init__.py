@@ -1,1 +1,0 @@
-"""The linear algebra of Newton's method."""

@@ -1,0 +1,1 @@
+"""What the user gives: the arguments, the functions and their Jacobian."""

@@ -1,0 +1,1 @@
+"""Newton's matrix and its factors, for every implicit method."""
