@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from differint_fast import mittag_leffler
+from differint_fast import mittag_leffler, solve_fde
 
 G = math.gamma
 
@@ -102,3 +102,13 @@ def excess(actual, expected, rtol, atol):
     """Return the largest error, in units of the tolerance."""
     expected = np.atleast_2d(expected)
     return (abs(actual[: len(expected)] - expected) / (atol + rtol * abs(expected))).max()
+
+
+def solved(fun, t_span, *arguments, **options):
+    """Return the result of a solve that reached its end, so that no check of it is empty."""
+    result = solve_fde(fun, t_span, *arguments, **options)
+    assert result.success, result.message
+    if result.status == 0:  # no terminal event
+        times = options.get("t_eval")
+        assert result.t[-1] == (t_span if times is None else times)[-1]
+    return result

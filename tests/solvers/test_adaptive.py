@@ -6,7 +6,7 @@ import tracemalloc
 import numba
 import numpy as np
 import pytest
-from equations import CLOSED_FORMS, G, excess, times_between
+from equations import CLOSED_FORMS, G, excess, solved, times_between
 from numba.core import event
 from support import assert_close, assert_within
 
@@ -60,7 +60,7 @@ def test_the_brusselators_published_decimals():
 
 @pytest.mark.parametrize("jac", [None, robertson_jacobian, numba.njit(robertson_jacobian)])
 def test_robertsons_kinetics(jac):
-    result = solve_fde(
+    result = solved(
         robertson, (0, 1e4), [1, 0, 0], 0.8, jac=jac, rtol=1e-10, atol=[1e-12, 1e-17, 1e-12]
     )
     assert result.y[:, -1] == pytest.approx(
@@ -84,14 +84,14 @@ def test_stiff_ordinary_equations_beside_scipy(rtol):
         expected = solve_ivp(
             fun, (0, end), y0, "LSODA", rtol=1e-13, atol=1e-20 if end > 1e9 else 1e-13
         ).y[:, -1]
-        result = solve_fde(fun, (0, end), y0, 1, rtol=rtol, atol=atol)
+        result = solved(fun, (0, end), y0, 1, rtol=rtol, atol=atol)
         assert_within(result.y[:, -1], expected, 10 * (atol + rtol * abs(expected)))
 
 
 def test_relative_accuracy_with_no_atol():
-    result = solve_fde(decay, (0, 200), [1, 0], 1, atol=0)
+    result = solved(decay, (0, 200), [1, 0], 1, atol=0)
     assert_within(result.y[0], np.exp(-result.t), 1e-5 * np.exp(-result.t))
-    result = solve_fde(lambda t, y: 1 - y, (0, 9), 0, 0.5, atol=0)
+    result = solved(lambda t, y: 1 - y, (0, 9), 0, 0.5, atol=0)
     expected = result.t**0.5 * mittag_leffler(-(result.t**0.5), 0.5, 1.5)
     assert_within(result.y[0], expected, 1e-5 * expected)
 
@@ -111,14 +111,14 @@ def test_breakpoints_part_the_two_sides(wrap):
     fun = wrap(
         lambda t, y: np.nan if t in (0.0, 1.0, 2.0, 3.0) else 1.0 - 2.0 * (math.floor(t) % 2)
     )
-    result = solve_fde(fun, (0, 3), 0, 0.4, breakpoints=[2, 1, 1, 7, -1, 0], **TIGHT)
+    result = solved(fun, (0, 3), 0, 0.4, breakpoints=[2, 1, 1, 7, -1, 0], **TIGHT)
     assert {1, 2} <= set(result.t)
     ramps = np.maximum(result.t - [[0], [1], [2]], 0) ** 0.4 / G(1.4)
     assert excess(result.y, [1, -2, 2] @ ramps, **TIGHT) < 10
 
 
 def test_many_jumps_that_are_not_declared():
-    result = solve_fde(
+    result = solved(
         lambda t, y: float(math.sin(math.pi * t) > 0),
         (0, 30),
         0,
@@ -131,7 +131,7 @@ def test_many_jumps_that_are_not_declared():
 
 
 def test_max_step_finds_a_pulse():
-    result = solve_fde(lambda t, y: np.exp(-(((t - 7) / 0.01) ** 2)), (0, 20), 0, 1, max_step=0.05)
+    result = solved(lambda t, y: np.exp(-(((t - 7) / 0.01) ** 2)), (0, 20), 0, 1, max_step=0.05)
     assert np.diff(result.t).max() <= 0.05 * (1 + 1e-12)
     assert result.y[0, -1] == pytest.approx(0.01 * math.sqrt(math.pi), rel=1e-6)
 
@@ -269,7 +269,7 @@ def test_an_integral_that_diverges_at_the_start():
 
 def test_a_wrong_jacobian_gives_no_wrong_numbers():
     with pytest.warns(RuntimeWarning, match="Correct jac"):
-        result = solve_fde(numba.njit(decay), (0, 1), 1, 0.8, jac=-1e9)
+        result = solved(numba.njit(decay), (0, 1), 1, 0.8, jac=-1e9)
     assert excess(result.y, mittag_leffler(-(result.t**0.8), 0.8), 1e-6, 1e-9) < 10
 
 
@@ -288,9 +288,9 @@ def test_errors_in_fun_pass_through(wrap):
 
 def test_a_solve_inside_fun():
     def fun(t, y):
-        return -y * solve_fde(lambda t, y: 0 * y, (0, 1), 1, 0.3).y[0, -1]
+        return -y * solved(lambda t, y: 0 * y, (0, 1), 1, 0.3).y[0, -1]
 
-    assert solve_fde(fun, (0, 1), 1, 1).y[0, -1] == pytest.approx(math.exp(-1), rel=1e-6)
+    assert solved(fun, (0, 1), 1, 1).y[0, -1] == pytest.approx(math.exp(-1), rel=1e-6)
 
 
 def test_progress_bar(capsys):
@@ -369,7 +369,7 @@ def test_an_unknown_kink_wherever_it_falls_in_a_step(alpha, power):
     times = np.linspace(0, 3, 7)
     for at in np.linspace(0.3, 1.3, 400).tolist():
         options = {"rtol": 1e-8, "atol": 1e-8, "t_eval": times, "initial_derivatives": [0]}
-        result = solve_fde(fun, (0, 3), 0, alpha, args=(at, float(power)), **options)
+        result = solved(fun, (0, 3), 0, alpha, args=(at, float(power)), **options)
         since = np.maximum(times - at, 0)
         response = mittag_leffler(-0.5 * since**alpha, alpha, alpha + power + 1)
         assert excess(result.y, G(power + 1) * since ** (power + alpha) * response, 1e-8, 1e-8) < 10
@@ -377,7 +377,7 @@ def test_an_unknown_kink_wherever_it_falls_in_a_step(alpha, power):
 
 def test_a_tiny_order_beside_order_one_at_a_tight_tolerance():
     t = np.array([1e-6, 1.0])
-    result = solve_fde(lambda t, y: -y, (0, 1), [1, 1], [0.01, 1], t_eval=t, rtol=1e-11, atol=1e-13)
+    result = solved(lambda t, y: -y, (0, 1), [1, 1], [0.01, 1], t_eval=t, rtol=1e-11, atol=1e-13)
     assert result.y == pytest.approx(
         np.array([mittag_leffler(-(t**0.01), 0.01), np.exp(-t)]), 1e-10
     )
@@ -397,7 +397,7 @@ def test_an_order_just_above_a_whole_number(whole, rest, expected):
 def test_an_order_is_rounded_only_where_it_would_be_refused():
     def end(whole, rest):
         alpha = np.nextafter(whole, 3)
-        return solve_fde(lambda t, y: 0 * y, (0, 1), 1, alpha, initial_derivatives=rest).y[0, -1]
+        return solved(lambda t, y: 0 * y, (0, 1), 1, alpha, initial_derivatives=rest).y[0, -1]
 
     assert end(1, None) == pytest.approx(1)
     assert end(1, [5]) == pytest.approx(6)  # Above order 1, the solution is 1 + 5 t.

@@ -6,7 +6,7 @@ import tracemalloc
 import numba
 import numpy as np
 import pytest
-from equations import G, excess, times_between
+from equations import G, excess, solved, times_between
 from reference import mp
 
 from differint_fast import mittag_leffler, solve_fde
@@ -76,7 +76,7 @@ def test_several_delays_and_a_history(wrap):
 
 @pytest.mark.parametrize("jac", [None, lambda t, y: -1, lambda t, y, lagged: -1])
 def test_a_history_that_differs_from_the_start(jac):
-    result = solve_fde(
+    result = solved(
         lambda t, y, lagged: lagged[0] - y,
         (0, 2),
         1,
@@ -98,7 +98,7 @@ def test_a_reset_is_felt_a_delay_later():
         return t - 0.25
 
     kick.reset = lambda t, y: [1, y[1]]
-    result = solve_fde(
+    result = solved(
         lambda t, y, lagged: [0, lagged[0, 0]],
         (0, 2),
         [0, 0],

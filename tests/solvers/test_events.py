@@ -5,7 +5,7 @@ import math
 import numba
 import numpy as np
 import pytest
-from equations import G, excess
+from equations import G, excess, solved
 from scipy.integrate import solve_ivp
 from support import assert_close, assert_within
 
@@ -55,7 +55,7 @@ def test_a_leaky_neuron_is_a_sum_of_relaxations():
     from differint_fast import mittag_leffler
 
     spike = event(lambda t, y: y[0] - 1, reset=lambda t, y: 0 * y)
-    result = solve_fde(lambda t, y: 3 - y, (0, 4), 0, 0.6, events=spike, rtol=1e-10, atol=1e-10)
+    result = solved(lambda t, y: 3 - y, (0, 4), 0, 0.6, events=spike, rtol=1e-10, atol=1e-10)
     exact = 3 - 3 * mittag_leffler(-(result.t**0.6), 0.6)
     for time in result.t_events[0]:
         exact -= (result.t > time) * mittag_leffler(-(np.maximum(result.t - time, 0) ** 0.6), 0.6)
@@ -96,7 +96,7 @@ def test_events_mean_what_they_do_in_solve_ivp(terminal, t_eval):
 
 def test_a_timed_dose_and_twin_neurons():
     dose = event(lambda t, y: math.sin(math.pi * (t + 0.5)), reset=lambda t, y: y + 1)
-    result = solve_fde(lambda t, y: 0 * y, (0, 4), 0, 0.5, events=dose, max_step=0.5)
+    result = solved(lambda t, y: 0 * y, (0, 4), 0, 0.5, events=dose, max_step=0.5)
     assert_close(result.t_events[0], [0.5, 1.5, 2.5, 3.5])
     assert result.y[0, -1] == 4
     twins = [
@@ -105,7 +105,7 @@ def test_a_timed_dose_and_twin_neurons():
         )
         for i in range(2)
     ]
-    result = solve_fde(
+    result = solved(
         lambda t, y: [2.0, 2.0], (0, 1.01 * spike_times(0.7, 9)[-1]), [0.2, 0.2], 0.7, events=twins
     )
     for times in result.t_events:
@@ -162,7 +162,7 @@ def test_periodic_doses_from_the_first_instant(alpha, start, rtol):
     dose = event(lambda t, y: math.sin(math.pi * (t - start)), reset=lambda t, y: y + 1)
     times = np.array([0.5, 1.5, 2.5])
     options = {"t_eval": start + times, "rtol": rtol, "atol": rtol, "initial_derivatives": [0]}
-    result = solve_fde(lambda t, y: -y, (start, start + 2.5), 1, alpha, events=dose, **options)
+    result = solved(lambda t, y: -y, (start, start + 2.5), 1, alpha, events=dose, **options)
     assert result.t_events[0][0] == start
     assert_within(result.t_events[0], start + np.arange(3), 1e-12)
     responses = mittag_leffler(-(times**alpha), alpha)

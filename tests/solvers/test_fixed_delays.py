@@ -6,7 +6,7 @@ import tracemalloc
 import numba
 import numpy as np
 import pytest
-from equations import G
+from equations import G, solved
 from support import assert_close, assert_within
 from test_delays import delayed_decay
 from test_events import event
@@ -69,7 +69,7 @@ def test_several_delays_and_a_history(wrap):
 
     options = {"delays": delays, "history": wrap(lambda t: (1 + 2j) * t * t), "args": (1 + 2j,)}
     for method in METHODS:
-        result = solve_fde(
+        result = solved(
             fun, (0, 1), 0j, 0.7, dt=1e-3, method=method, t_eval=[0, 0.3333, 1], **options
         )
         assert_within(result.y[0], (1 + 2j) * result.t**2, 0.02 if "euler" in method else 1e-4)
@@ -77,8 +77,8 @@ def test_several_delays_and_a_history(wrap):
 
 def test_the_history_is_read_only_before_the_start():
     options = {"dt": 0.01, "delays": 0.5}
-    result = solve_fde(lagged_decay, (0, 1), 1, 0.6, history=lambda t: t >= 0, **options)
-    assert_close(result.y, solve_fde(lagged_decay, (0, 1), 1, 0.6, history=0, **options).y)
+    result = solved(lagged_decay, (0, 1), 1, 0.6, history=lambda t: t >= 0, **options)
+    assert_close(result.y, solved(lagged_decay, (0, 1), 1, 0.6, history=0, **options).y)
 
 
 @pytest.mark.parametrize("method", IMPLICIT)
@@ -105,7 +105,7 @@ def test_a_stiff_lagged_term(jac, delay, method):
 @pytest.mark.parametrize("sparsity", [None, np.eye(150)])
 def test_a_large_system_with_a_short_delay(sparsity):
     options = {"dt": 0.01, "method": "trapezoidal", "delays": 1e-3, "jac_sparsity": sparsity}
-    result = solve_fde(lagged_decay, (0, 1), np.ones(150), 0.8, **options)
+    result = solved(lagged_decay, (0, 1), np.ones(150), 0.8, **options)
     assert_within(result.y[:, -1], np.full(150, delayed_decay([1.0], 0.8, 1e-3)), 1e-4)
 
 
@@ -114,7 +114,7 @@ def test_a_large_system_with_a_short_delay(sparsity):
 def test_resets_are_felt_a_delay_later(delay, method):
     kick = event(lambda t, y: math.cos(math.pi * t / 0.0917), reset=lambda t, y: [y[0] + 1, y[1]])
     options = {"dt": 0.01, "method": method, "delays": delay, "events": kick}
-    result = solve_fde(lambda t, y, lagged: [0, lagged[0, 0]], (0, 2), [0, 0], [0.4, 1], **options)
+    result = solved(lambda t, y, lagged: [0, lagged[0, 0]], (0, 2), [0, 0], [0.4, 1], **options)
     kicks = 0.0917 * (np.arange(22) + 0.5)
     assert_close(result.t_events[0], kicks)
     assert_within(result.y[1], np.maximum(result.t[:, None] - kicks - delay, 0).sum(1), 1e-10)

@@ -5,7 +5,7 @@ import math
 import numba
 import numpy as np
 import pytest
-from equations import G
+from equations import G, solved
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 from support import assert_close, assert_within, run_python
@@ -122,7 +122,7 @@ def test_several_events_in_one_step(method):
 def test_doses_on_the_grid_from_the_first_instant(given_times, start, method):
     """The system is complex, with mixed orders. At a dose, the output is the state before it."""
     orders, elapsed = [0.6, 1.4, 2.5], np.linspace(0, 2.5, 6)
-    result = solve_fde(
+    result = solved(
         lambda t, y: -y,
         (start, start + 2.5),
         np.zeros(3, complex),
@@ -151,7 +151,7 @@ def test_a_terminal_event_at_either_end():
 def test_a_reset_at_a_singular_start():
     dose = event(lambda t, y: t, reset=lambda t, y: y + 1)
     options = {"dt": 1e-3, "method": "backward_euler", "events": dose}
-    result = solve_fde(lambda t, y: t**-0.2, (0, 1), 0, 0.9, **options)
+    result = solved(lambda t, y: t**-0.2, (0, 1), 0, 0.9, **options)
     assert result.y[0, -1] == pytest.approx(1 + G(0.8) / G(1.7), abs=0.01)
 
 

@@ -4,6 +4,7 @@ import tracemalloc
 import numba
 import numpy as np
 import pytest
+from equations import solved
 from numba.core import event
 from support import assert_close, assert_within
 
@@ -38,7 +39,7 @@ def brusselator_jacobian(t, y, a, mu):
     ],
 )
 def test_published_errors_on_a_linear_problem(method, dt, error, jac):
-    result = solve_fde(decay, (0, 5), [1], 0.8, dt=dt, method=method, args=(10,), jac=jac)
+    result = solved(decay, (0, 5), [1], 0.8, dt=dt, method=method, args=(10,), jac=jac)
     assert np.linalg.norm(result.y[0] - mittag_leffler(-10 * result.t**0.8, 0.8)) == pytest.approx(
         error, abs=1e-9
     )
@@ -62,7 +63,7 @@ def test_published_errors_on_a_nonlinear_problem(method, dt, error):
         )
         return forcing + 9 / 4 * G(a + 1) + (1.5 * t ** (a / 2) - t**4) ** 3 - abs(y) ** 1.5
 
-    result = solve_fde(fun, (0, 1), 0, a, dt=dt, method=method)
+    result = solved(fun, (0, 1), 0, a, dt=dt, method=method)
     t = result.t
     assert np.linalg.norm(
         result.y[0] - (t**8 - 3 * t ** (4 + a / 2) + 9 / 4 * t**a)
@@ -77,7 +78,7 @@ def test_each_equation_converges_at_its_own_order(method):
     orders = np.array([*LIMITS, 2.5, 3.7])
     exact = [*LIMITS.values(), mittag_leffler(-1, 2.5), mittag_leffler(-1, 3.7)]
     errors = [
-        solve_fde(
+        solved(
             decay,
             (3, 4),
             np.ones(7),
@@ -135,7 +136,7 @@ def test_robertson_kinetics_keep_their_mass(method):
 def test_a_large_stiff_system_factors_its_jacobian_seldom():
     x, dx = np.linspace(0, 1, 202, retstep=True)
     mode = np.sin(2 * np.pi * x[1:-1])
-    result = solve_fde(
+    result = solved(
         lambda t, u: np.diff(u, 2, prepend=0, append=0) / dx**2,
         (0, 0.1),
         mode,
@@ -144,13 +145,13 @@ def test_a_large_stiff_system_factors_its_jacobian_seldom():
         method="backward_euler",
     )
     rate = (2 * np.sin(np.pi * dx) / dx) ** 2
-    scalar = solve_fde(decay, (0, 0.1), 1, 0.7, dt=1e-3, method="backward_euler", args=(rate,))
+    scalar = solved(decay, (0, 0.1), 1, 0.7, dt=1e-3, method="backward_euler", args=(rate,))
     assert_close(result.y, np.outer(mode, scalar.y), 1e-11)
     assert result.nfev < 1000
 
 
 def test_newton_backs_out_of_the_domain_of_fun():
-    result = solve_fde(lambda t, y: -8 * np.sqrt(y), (0, 1), 1, 1, dt=1, method="backward_euler")
+    result = solved(lambda t, y: -8 * np.sqrt(y), (0, 1), 1, 1, dt=1, method="backward_euler")
     assert result.y[0, -1] == pytest.approx((math.sqrt(17) - 4) ** 2, rel=1e-12)
 
 
@@ -164,12 +165,12 @@ def test_jitted_and_plain_functions_agree(method):
         "method": method,
         "args": (1.0, 4.0),
     }
-    plain = solve_fde(brusselator, **options)
+    plain = solved(brusselator, **options)
     assert plain.y.shape == (2, 501)
     for jac in (None, numba.njit(brusselator_jacobian), brusselator_jacobian)[
         : 3 if method in IMPLICIT else 1
     ]:
-        assert_close(solve_fde(numba.njit(brusselator), jac=jac, **options).y, plain.y, 1e-11)
+        assert_close(solved(numba.njit(brusselator), jac=jac, **options).y, plain.y, 1e-11)
 
 
 @pytest.mark.parametrize(
@@ -216,7 +217,7 @@ def test_errors_in_fun_pass_through(wrap):
     ("wrap", "jac"), [(lambda f: f, None), (numba.njit, None), (lambda f: f, lambda t, y: 1j)]
 )
 def test_complex_systems(wrap, jac):
-    result = solve_fde(
+    result = solved(
         wrap(lambda t, y: 1j * y), (0, 1), [1 + 0j], 0.9, dt=1e-3, method="trapezoidal", jac=jac
     )
     assert_close(result.y[0], mittag_leffler(1j * result.t**0.9, 0.9), 1e-6)
@@ -242,9 +243,9 @@ def test_the_step_divides_the_span(span, dt, steps):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_t_eval_interpolates(method):
-    whole = solve_fde(decay, (1, 2), [1, 2], 0.6, dt=0.01, method=method)
+    whole = solved(decay, (1, 2), [1, 2], 0.6, dt=0.01, method=method)
     times = [1, 1, 1.001, 1.002, 1.37, 1.555, 2]
-    result = solve_fde(decay, (1, 2), [1, 2], 0.6, dt=0.01, method=method, t_eval=times)
+    result = solved(decay, (1, 2), [1, 2], 0.6, dt=0.01, method=method, t_eval=times)
     assert result.t.tolist() == times
     assert_close(result.y, [np.interp(times, whole.t, row) for row in whole.y])
 
@@ -253,9 +254,9 @@ def test_t_eval_interpolates(method):
 def test_memory_does_not_grow_with_t_eval(alpha):
     fun = numba.njit(lambda t, y: -y)
     options = {"t_eval": [1], "initial_derivatives": [0]}
-    solve_fde(fun, (0, 1), 1, alpha, dt=0.1, **options)
+    solved(fun, (0, 1), 1, alpha, dt=0.1, **options)
     tracemalloc.start()
-    result = solve_fde(fun, (0, 1), 1, alpha, dt=1e-6, **options)
+    result = solved(fun, (0, 1), 1, alpha, dt=1e-6, **options)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1e6

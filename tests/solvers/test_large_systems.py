@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 import scipy.sparse as sparse
-from equations import excess
+from equations import excess, solved
 from support import assert_close, noise
 
 from differint_fast import mittag_leffler, solve_fde
@@ -100,12 +100,10 @@ def test_mixed_orders_that_are_coupled(n, form):
 def test_fixed_steps_follow_the_scalar_equation(method, form):
     matrix, mode, rate = heat(200)
     options = {"dt": 0.01, "method": method}
-    result = solve_fde(
-        lambda t, u: matrix @ u, (0, 1), mode, 0.7, **options, **forms_of(matrix)[form]
-    )
+    result = solved(lambda t, u: matrix @ u, (0, 1), mode, 0.7, **options, **forms_of(matrix)[form])
     assert_close(
         result.y,
-        np.outer(mode, solve_fde(lambda t, y: -rate * y, (0, 1), 1, 0.7, **options).y),
+        np.outer(mode, solved(lambda t, y: -rate * y, (0, 1), 1, 0.7, **options).y),
         1e-11,
     )
     assert result.nlu < 5
@@ -116,7 +114,7 @@ def test_many_equations_on_threads_need_no_matrix(options):
     rates, orders = np.tile([0.5, 1, 2], 20_000), np.repeat([0.6, 0.9], 30_000)
     if options:
         rates, orders = rates[::10], orders[::10]
-    result = solve_fde(
+    result = solved(
         lambda t, y: -rates * y, (0, 1), np.ones(rates.size), orders, t_eval=[1], **options
     )
     assert (result.njev, result.nlu) == (0, 0)
@@ -131,12 +129,12 @@ def test_a_full_matrix(has_scipy, monkeypatch):
         monkeypatch.setitem(sys.modules, "scipy", None)
     basis, rates = np.linalg.qr(noise(110, 110))[0], np.geomspace(1, 1e5, 110)
     matrix = basis * -rates @ basis.T
-    result = solve_fde(lambda t, y: matrix @ y, (0, 1), basis.sum(1), 0.7, atol=1e-6)
+    result = solved(lambda t, y: matrix @ y, (0, 1), basis.sum(1), 0.7, atol=1e-6)
     assert (
         excess(result.y, basis @ mittag_leffler(-np.outer(rates, result.t**0.7), 0.7), 1e-6, 1e-6)
         < 10
     )
-    fixed = solve_fde(
+    fixed = solved(
         lambda t, y: matrix @ y, (0, 1), basis.sum(1), 0.7, dt=1e-3, method="backward_euler"
     )
     assert_close(fixed.y[:, -1], result.y[:, -1], 1e-2)
@@ -145,12 +143,12 @@ def test_a_full_matrix(has_scipy, monkeypatch):
 def test_a_nonlinear_reaction_with_diffusion():
     matrix, mode, _ = heat(400)
     arguments = lambda t, u: 1e-2 * (matrix @ u) + 20 * u * (1 - u * u), (0, 2), mode**8 - 0.1, 0.8
-    coarse = solve_fde(*arguments, jac_sparsity=matrix, rtol=1e-5, atol=1e-5, t_eval=[0.1, 2])
+    coarse = solved(*arguments, jac_sparsity=matrix, rtol=1e-5, atol=1e-5, t_eval=[0.1, 2])
 
     def jac(t, u):
         return 1e-2 * matrix + sparse.diags_array(20 - 60 * u * u)
 
-    fine = solve_fde(*arguments, jac=jac, rtol=1e-10, atol=1e-10, t_eval=[0.1, 2])
+    fine = solved(*arguments, jac=jac, rtol=1e-10, atol=1e-10, t_eval=[0.1, 2])
     assert excess(coarse.y, fine.y, 1e-5, 1e-5) < 10
 
 
@@ -223,7 +221,7 @@ def test_mixed_orders_never_factor_the_whole_matrix(shape, spread, monkeypatch):
 def test_the_whole_matrix_takes_over_if_the_split_fails(monkeypatch):
     monkeypatch.setattr(krylov, "_MOST_ITERATIONS", 0)
     (matrix, mode, rate), orders = heat(40), np.tile([0.3, 0.9], 20)
-    result = solve_fde(manufactured(matrix, mode, rate, orders), (0, 1), mode, orders, jac=matrix)
+    result = solved(manufactured(matrix, mode, rate, orders), (0, 1), mode, orders, jac=matrix)
     assert excess(result.y, np.outer(mode, 1 + result.t**2), 1e-6, 1e-9) < 10
 
 
@@ -235,7 +233,7 @@ def test_a_dense_jacobian_is_factored_only_if_that_pays(is_function):
         matrix = basis * -rates @ basis.T
         jac = (lambda t, y, m: m) if is_function else matrix
         options = {"jac": jac, "args": (matrix,), "atol": 1e-7}
-        result = solve_fde(lambda t, y, m: m @ y, (0, 1), basis.sum(1), 0.7, **options)
+        result = solved(lambda t, y, m: m @ y, (0, 1), basis.sum(1), 0.7, **options)
         exact = basis @ mittag_leffler(-np.outer(rates, result.t**0.7), 0.7)
         assert excess(result.y, exact, 1e-6, 1e-7) < 10
         assert (result.nlu > 0) == (fastest > 2)
@@ -252,8 +250,8 @@ def test_a_learned_pattern_takes_in_entries_that_appear_later(monkeypatch):
 
     arguments, options = (fun, (0, 1), mode**8 - 0.1, 0.8), {"breakpoints": [0.5], "t_eval": [1]}
     marks = abs(matrix) + np.roll(np.eye(300), 77, axis=0)
-    told = solve_fde(*arguments, jac_sparsity=marks, rtol=1e-9, **options)
-    result = solve_fde(*arguments, **options)
+    told = solved(*arguments, jac_sparsity=marks, rtol=1e-9, **options)
+    result = solved(*arguments, **options)
     assert excess(result.y, told.y, 1e-6, 1e-9) < 10
     assert result.njev > 10
     assert len(dense_passes) == 2

@@ -6,7 +6,7 @@ import warnings
 import numba
 import numpy as np
 import pytest
-from equations import excess
+from equations import excess, solved
 
 from differint_fast import mittag_leffler, solve_fde
 
@@ -28,7 +28,7 @@ def pulse_response(t, start, stop, alpha, rate=1.0):
 
 
 def test_a_pulse_from_rest():
-    result = solve_fde(lambda t, y: (50 < t < 60) - y, (0, 100), 0, 0.8, t_eval=[60])
+    result = solved(lambda t, y: (50 < t < 60) - y, (0, 100), 0, 0.8, t_eval=[60])
     assert result.y[0, 0] == pytest.approx(0.957021, abs=1e-6)
 
 
@@ -38,7 +38,7 @@ def test_a_pulse_from_rest():
 def test_a_pulse_of_a_250th_of_the_span_is_never_missed(alpha, rate):
     for start in np.linspace(0.1, 99.5, 83).tolist():
         args = start, start + 0.4, rate
-        result = solve_fde(
+        result = solved(
             pulsed, (0, 100), 0, alpha, args=args, initial_derivatives=[0], dense_output=True
         )
         t = np.array([start + 0.2, 100])
@@ -51,7 +51,7 @@ def test_a_brief_pulse_at_a_time_of_t_eval(count, rate):
     times = np.linspace(0, 100, count)
     time = times[count // 2]
     args = time - 1e-6, time + 1e-6, rate
-    result = solve_fde(pulsed, (0, 100), 0, 0.6, args=args, t_eval=times)
+    result = solved(pulsed, (0, 100), 0, 0.6, args=args, t_eval=times)
     assert excess(result.y, pulse_response(times, *args[:2], 0.6, rate), 1e-6, 1e-9) < 10
 
 
@@ -62,14 +62,14 @@ def test_a_dose_into_compartments_that_exchange_fast():
         exchange = 1e7 * (y[1] - y[0])
         return [exchange + 0.01 * (70 < t < 70.5) - 0.01 * y[0], -exchange - 0.01 * y[1]]
 
-    result = solve_fde(fun, (0, 100), [1, 1], 1, t_eval=[100])
+    result = solved(fun, (0, 100), [1, 1], 1, t_eval=[100])
     exact = 2 * math.exp(-1) + 0.01 * pulse_response(np.array(100.0), 70, 70.5, 1, 0.01)
     assert result.y.sum() == pytest.approx(exact, rel=1e-5)
 
 
 def test_pulses_that_are_smooth_or_cancel_or_lie_in_the_state():
     def final(fun):
-        return solve_fde(fun, (0, 1), [0, 0], 1).y[:, -1]
+        return solved(fun, (0, 1), [0, 0], 1).y[:, -1]
 
     bump = final(lambda t, y: [math.exp(-(((t - 0.7) / 0.002) ** 2)), 0])
     assert bump[0] == pytest.approx(0.002 * math.sqrt(math.pi), rel=1e-5)
@@ -82,7 +82,7 @@ def test_pulses_that_are_smooth_or_cancel_or_lie_in_the_state():
 def test_a_wrong_jacobian_does_not_hide_a_pulse():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        result = solve_fde(pulsed, (0, 100), 0, 0.8, args=(50.0, 51.0, 1.0), jac=-1e15)
+        result = solved(pulsed, (0, 100), 0, 0.8, args=(50.0, 51.0, 1.0), jac=-1e15)
     assert excess(result.y, pulse_response(result.t, 50, 51, 0.8), 1e-6, 1e-9) < 10
 
 
@@ -96,8 +96,8 @@ def test_many_kinks_keep_the_bound_and_give_one_warning():
     problem = driven_oscillator, (0, times[-1]), [0, 0, 0], [1, 1, 0.5]
     options = {"args": (times, samples), "t_eval": np.linspace(0, times[-1], 777)}
     with pytest.warns(RuntimeWarning, match="breakpoints") as caught:
-        result = solve_fde(*problem, atol=1e-7, **options)
-    declared = solve_fde(*problem, rtol=1e-11, atol=1e-13, breakpoints=times, **options)
+        result = solved(*problem, atol=1e-7, **options)
+    declared = solved(*problem, rtol=1e-11, atol=1e-13, breakpoints=times, **options)
     assert len(caught) == 1
     assert excess(result.y, declared.y, 1e-6, 1e-7) < 10
 
@@ -116,7 +116,7 @@ def test_a_lookup_table_gives_the_warning_and_other_roughness_does_not():
 def test_a_kink_at_a_breakpoint_takes_about_one_step():
     times, samples = 0.01 * np.arange(300), np.random.default_rng(0).standard_normal(300)
     options = {"rtol": 1e-6, "atol": 1e-6, "breakpoints": times, "dense_output": True}
-    result = solve_fde(
+    result = solved(
         lambda t, y: np.interp(t, times, samples) - y, (0, times[-1]), 0, 0.7, **options
     )
     t = np.linspace(0, times[-1], 97)

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import pytest
 import scipy.sparse
-from equations import excess
+from equations import excess, solved
 from scipy.integrate import solve_ivp
 
 from differint_fast import mittag_leffler, solve_fde
@@ -21,7 +21,7 @@ def test_friction_released_from_rest():
         def fun(t, y):
             return [y[1], -y[0] - 0.1 * y[2] - 0.2 * friction(y[1]), y[1]]
 
-        return solve_fde(fun, (0, 5), [2, 0, 0], [1, 1, 0.9], t_eval=[1, 2, 3, 5])
+        return solved(fun, (0, 5), [2, 0, 0], [1, 1, 0.9], t_eval=[1, 2, 3, 5])
 
     result = solve(np.sign)
     assert excess(result.y[:, :3], solve(lambda _: -1).y[:, :3], 1e-6, 1e-9) < 10
@@ -97,7 +97,7 @@ def test_an_approximate_jacobian_does_not_seed_an_absent_species():
 def test_zeros_that_do_not_stay_zero(size):
     matrix = 50 * (np.eye(size, k=-1) - np.eye(size))
     problem = lambda t, y: matrix @ y, (0, 2), np.eye(size)[0]
-    result = solve_fde(*problem, 1, jac=matrix, t_eval=[0.2, 2])
+    result = solved(*problem, 1, jac=matrix, t_eval=[0.2, 2])
     exact = solve_ivp(*problem, "DOP853", t_eval=[0.2, 2], rtol=1e-12, atol=1e-14).y
     assert excess(result.y, exact, 1e-6, 1e-9) < 10
     assert result.nfev < 3000
@@ -116,9 +116,7 @@ def test_a_wrong_jacobian_fails_a_fixed_step_solve(method, jac):
 
 @IMPLICIT
 def test_true_stiffness_passes_the_same_check(method):
-    result = solve_fde(
-        lambda t, y: 1e14 * (math.cos(t) - y), (0, 1), 1, 0.8, dt=0.01, method=method
-    )
+    result = solved(lambda t, y: 1e14 * (math.cos(t) - y), (0, 1), 1, 0.8, dt=0.01, method=method)
     assert result.y[0] == pytest.approx(np.cos(result.t), abs=1e-12)
 
 
@@ -187,7 +185,7 @@ def test_a_diverged_attempt_is_not_taken_for_a_switch(rtol):
     def van_der_pol(t, y):
         return [y[1], 1000 * (1 - y[0] ** 2) * y[1] - y[0]]
 
-    result = solve_fde(van_der_pol, (0, 2000), [2, 0], 1, rtol=rtol, atol=rtol)
+    result = solved(van_der_pol, (0, 2000), [2, 0], 1, rtol=rtol, atol=rtol)
     assert result.y[0, -1] == pytest.approx(1.7061677, abs=10 * rtol)
 
 
@@ -203,9 +201,7 @@ def test_a_steep_controller_that_saturates_between_the_nodes(width, rtol, has_ja
         return -0.2 - 2 / width * (1 - np.tanh((20 - y) / width) ** 2)
 
     options = {"args": (width,), "t_eval": np.linspace(0, 30, 61)}
-    result = solve_fde(
-        thermostat, (0, 30), 19, 1, rtol=rtol, jac=jac if has_jac else None, **options
-    )
+    result = solved(thermostat, (0, 30), 19, 1, rtol=rtol, jac=jac if has_jac else None, **options)
     exact = solve_ivp(thermostat, (0, 30), [19], "LSODA", rtol=1e-11, max_step=0.05, **options)
     assert excess(result.y, exact.y, rtol, 0) < 10
 
@@ -219,7 +215,7 @@ def test_saturable_elimination_does_not_step_over_its_pole(alpha, half_saturatio
 
 
 def test_a_stiff_equation_does_not_hide_a_band_in_another():
-    result = solve_fde(lambda t, y: [1, 0.7 < y[0] < 0.71, -1e8 * y[2]], (0, 1), [0, 0, 0], 1)
+    result = solved(lambda t, y: [1, 0.7 < y[0] < 0.71, -1e8 * y[2]], (0, 1), [0, 0, 0], 1)
     assert result.y[1, -1] == pytest.approx(0.01, abs=1e-7)
 
 
@@ -264,6 +260,6 @@ def test_an_oscillator_leaves_a_stiff_contact(stiffness, alpha, has_jac):
         return [[0, 1], [-1 - stiffness * (y[0] > 0.5), -0.2]]
 
     problem, times = (fun, (0, 15), [0, 0], alpha), np.linspace(0, 15, 101)
-    result = solve_fde(*problem, jac=jac if has_jac else None, t_eval=times, **LOOSE)
-    fine = solve_fde(*problem, jac=jac, t_eval=times, dt=2e-4, method="trapezoidal")
+    result = solved(*problem, jac=jac if has_jac else None, t_eval=times, **LOOSE)
+    fine = solved(*problem, jac=jac, t_eval=times, dt=2e-4, method="trapezoidal")
     assert excess(result.y, fine.y, **LOOSE) < 10
