@@ -1,26 +1,24 @@
-"""Random problems that are not smooth, and whose solutions are known.
+"""Linear equations that are driven by rough inputs, switches and resets.
 
 Each is D**alpha z = input(t) + switch(z) - rate * z, perhaps with resets. Its solution is a sum of
 responses to steps and ramps, which are Mittag-Leffler functions. Half of the problems rotate z
 into a second equation, which may be stiff; some are given a wrong Jacobian.
-
-`python tests/nonsmooth.py FIRST STOP` tries that range of seeds, and prints the counts.
 """
 
 import math
-import sys
-import warnings
-from collections import Counter
 from typing import NamedTuple
 
 import numba
 import numpy as np
 from scipy.optimize import brentq
 
-from differint_fast import mittag_leffler, solve_fde
+from .problem import Problem, log_uniform, response, spend
 
-BOUND = 10  # tolerances
-KINDS = "pulses", "brief pulse", "interpolated", "table", "on a switch", "over a switch", "resets"
+KINDS = (
+    "pulses", "brief pulse", "interpolated", "table", "on a switch", "over a switch", "resets",
+    "on a switch above 1", "over a switch above 1", "wrong jac",
+)  # fmt: skip
+MOST_CALLS = 2_000_000
 
 
 class Model(NamedTuple):
@@ -40,8 +38,9 @@ class Model(NamedTuple):
     alpha: float
 
 
-@numba.njit
-def fun(t, y, model):
+@numba.njit(cache=True)
+def fun(t, y, model, calls_left):
+    spend(calls_left)
     x, z = (t - model.start) / model.span, np.zeros(y.size)
     for i in range(y.size):
         z[i] = (model.rotation[:, i] * y).sum() / model.size
@@ -56,22 +55,17 @@ def fun(t, y, model):
     return slopes * (model.size / model.span**model.alpha)
 
 
-@numba.njit
-def spike(t, y, model):
+@numba.njit(cache=True)
+def spike(t, y, model, calls_left):
     return (model.rotation[:, 0] * y).sum() / model.size - model.threshold
 
 
-spike.direction = 1
-spike.reset = numba.njit(
-    lambda t, y, model: y - model.rotation[:, 0] * (model.threshold * model.size)
-)
+@numba.njit(cache=True)
+def reset(t, y, model, calls_left):
+    return y - model.rotation[:, 0] * (model.threshold * model.size)
 
 
-def response(x, alpha, rate, degree):
-    """To the input x**degree from 0 on; a degree of -alpha is a unit jump of the state."""
-    since = np.maximum(x, 0)
-    values = mittag_leffler(-rate * since**alpha, alpha, alpha + degree + 1)
-    return np.where(x > 0, since ** (alpha + degree) * values, 0)
+spike.direction, spike.reset = 1, reset
 
 
 def forced(model, x):
@@ -81,10 +75,6 @@ def forced(model, x):
     bends = np.diff(np.diff(model.levels) / np.diff(model.knots), prepend=0)
     ramps = response(since[:, :-1], model.alpha, model.rate, 1) @ bends
     return model.levels[0] * response(x, model.alpha, model.rate, 0) + ramps
-
-
-def log_uniform(rng, low, high):
-    return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
 def draw_input(rng, kind, outputs):
@@ -109,13 +99,13 @@ def draw_input(rng, kind, outputs):
     )
 
 
-def draw(seed):
-    """Return a kind of problem, its model, the times to check and the options of the solver."""
-    rng = np.random.default_rng(seed)
-    kind = KINDS[seed % len(KINDS)]
+def draw(rng, name):
+    kind = name.removesuffix(" above 1")
     is_driven_by_state = kind in ("on a switch", "over a switch", "resets")
-    highest = 1 if is_driven_by_state else 1.9  # the state must not swing back over its threshold
+    highest = 1 if is_driven_by_state else 1.9
     alpha = 1.0 if rng.random() < 0.15 else rng.uniform(0.2, highest)
+    if kind != name:  # with a rate of at most 2, the state does not swing back over its threshold
+        alpha = rng.uniform(1, 2)
     stiffest = 1e6 if alpha <= 1 else 100
     rate = rng.choice([0, 1, 1]) * log_uniform(rng, 0.1, 2 if is_driven_by_state else stiffest)
     outputs = np.append(np.sort(rng.uniform(0.01, 0.99, 12)), 1.0)
@@ -127,7 +117,7 @@ def draw(seed):
         threshold, switch = reach * rng.uniform(0.2, 0.6), rng.uniform(0.01, 1)
     elif kind == "resets":
         threshold = reach * rng.uniform(0.15, 0.9)
-    else:
+    elif kind != "wrong jac":
         knots, levels = draw_input(rng, kind, outputs)
     # On a switch, the rounding of a rotation would decide on which side the state starts.
     is_rotated = rng.random() < 0.5 and kind != "on a switch"
@@ -154,31 +144,39 @@ def draw(seed):
         options["t_eval"] = model.start + span * outputs
     if kind in ("interpolated", "table") and rng.random() < 0.3:
         options["breakpoints"] = model.start + span * knots
-    if kind == "resets":
-        options["events"] = spike
-    if rng.random() < 0.15:
+    if kind == "wrong jac" or rng.random() < 0.15:
         wrong = rng.standard_normal((equations, equations)) - rng.choice([0, 3]) * np.eye(equations)
-        options["jac"] = wrong * log_uniform(rng, 1e-2, 1e12) / span**alpha
-    return kind, model, outputs, options
+        options["jac"] = wrong * log_uniform(rng, 1e-2, 1e16) / span**alpha
+    return Problem(name, model, outputs, options)
+
+
+def call(problem):
+    model = problem.model
+    return {
+        "fun": fun,
+        "t_span": (model.start, model.start + model.span),
+        "y0": np.zeros(len(model.rotation)),
+        "events": spike if problem.kind == "resets" else None,
+    }
 
 
 def switched(model, x):
-    """Return z, with NaN just after the switch: a small error in its time is a large one there."""
+    """Return z, and where to check it. Below order 1, z is too steep just after the switch."""
     if model.threshold == 0:
-        return forced(model, x) * (1 + model.switch)
+        return forced(model, x) * (1 + model.switch), True
     time = brentq(lambda x: forced(model, np.array([x]))[0] - model.threshold, 0, 1, xtol=1e-18)
     z = forced(model, x) + model.switch * response(x - time, model.alpha, model.rate, 0)
-    return np.where((x > 0.99 * time) & (x < 1.5 * time), np.nan, z)
+    return z, (x <= 0.99 * time) | (x >= 1.5 * time) | (model.alpha > 1)
 
 
-def worst_error(kind, model, outputs, options, result):
-    """Return the largest error in tolerances."""
+def worst_error(problem, result):
+    kind, model, outputs, options = problem
     if "t_eval" in options:
         times, states = result.t, result.y
     else:
         times = model.start + model.span * outputs
         states = result.sol(times)
-    x, overshoot = (times - model.start) / model.span, 0.0
+    x, overshoot, is_checked = (times - model.start) / model.span, 0.0, True
     if kind == "resets":  # the reported times must explain the solution, and lie on the threshold
         spikes = (result.t_events[0] - model.start) / model.span
         both = np.append(x, spikes)
@@ -186,45 +184,11 @@ def worst_error(kind, model, outputs, options, result):
         z, at_spikes = np.split(forced(model, both) - model.threshold * jumps.sum(axis=1), [x.size])
         missed = np.append(abs(at_spikes - model.threshold), z - model.threshold).max()
         overshoot = missed / (options["atol"] / model.size + options["rtol"])
+    elif model.switch:
+        z, is_checked = switched(model, x)
     else:
-        z = switched(model, x) if model.switch else forced(model, x)
+        z = forced(model, x)
     other = model.other_rate * response(x, model.alpha, model.other_rate, 0)
     exact = model.size * model.rotation @ np.array([z, other])[: len(model.rotation)]
     errors = abs(states - exact) / (options["atol"] + options["rtol"] * abs(exact))
-    return max(overshoot, errors[:, ~np.isnan(z)].max())
-
-
-def attempt(seed):
-    """Return the kind of problem, the result, and its worst error if it is a success."""
-    kind, model, outputs, options = draw(seed)
-    zeros = np.zeros(len(model.rotation))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Newton's method keeps failing|.*breakpoints")
-        result = solve_fde(
-            fun,
-            (model.start, model.start + model.span),
-            zeros,
-            model.alpha,
-            args=(model,),
-            initial_derivatives=[zeros],
-            dense_output=True,
-            **options,
-        )
-    error = worst_error(kind, model, outputs, options, result) if result.success else None
-    return kind, result, error
-
-
-def tally(seeds):
-    """Return the number of right, wrong and failed solves, and print each that is not right."""
-    counts = Counter()
-    for seed in seeds:
-        kind, result, error = attempt(seed)
-        verdict = "failed" if error is None else "right" if error <= BOUND else "wrong"
-        counts[verdict] += 1
-        if verdict != "right":
-            print(seed, kind, verdict, error or result.message, flush=True)
-    return counts
-
-
-if __name__ == "__main__":
-    print(dict(tally(range(int(sys.argv[1]), int(sys.argv[2])))))
+    return np.maximum(overshoot, errors.max(where=is_checked, initial=0))
