@@ -7,17 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._inputs.arrays import as_clean, numeric_array
-from ..._inputs.orders import rounded_down_to
 from ..._inputs.remedies import warn
 from ..._inputs.scalars import shown
 from ..._runtime.compiler.signatures import Array, Floats
 from ..._runtime.data.allocation import require_memory
-from .._model.problem import (
-    HIGHEST_ADAPTIVE_ORDER,
-    HIGHEST_ORDER,
-    Problem,
-    highest_usable_order,
-)
+from .._model.problem import HIGHEST_ADAPTIVE_ORDER, HIGHEST_ORDER, Problem, given_orders
 
 _MEMBERS_AND_EQUATIONS = 2  # the dimensions of y0, alpha and params, at most
 _LARGEST_SIGNED = 2**63 - 1
@@ -151,7 +145,7 @@ def variations_of(
 ) -> Variations:
     params = _params(params)
     y0 = as_clean(numeric_array("y0", y0))
-    alpha = rounded_down_to(highest_usable_order(derivatives, is_adaptive), alpha)
+    alpha = given_orders(alpha, derivatives, is_adaptive)
     shape = _common_shape(params, y0, alpha)
     least_bytes = shape[0] * _member_bytes(params, shape[1], terms=1)
     require_memory(least_bytes, "an ensemble of {} members and {} equations", *shape)

@@ -88,6 +88,8 @@ def _span(t_span: Any) -> tuple[float, float]:
     else:
         span = np.atleast_1d(finite("t_span", real_array("t_span", t_span))).tolist()
     match span:
+        case [start, end] if start == end:
+            raise ValueError(f"t_span must end after it starts; got {shown(t_span)}, of length 0")
         case [float(start), float(end)] if 0 < end - start < math.inf:
             return start, end
     raise ValueError(
@@ -96,10 +98,17 @@ def _span(t_span: Any) -> tuple[float, float]:
     )
 
 
-def highest_usable_order(derivatives: Any, is_adaptive: bool) -> int:
-    """Return the highest order that the method and the given initial derivatives allow."""
+def given_orders(alpha: Any, derivatives: Any, is_adaptive: bool) -> Floats:
+    """Return the orders, without rounding above what the method and the derivatives allow."""
+    if any(map(callable, alpha if isinstance(alpha, list | tuple) else [alpha])):
+        raise TypeError(
+            "alpha must be a number, or one for each equation, got a function; variable orders "
+            "are not supported"
+        )
+    if numeric_array("alpha", alpha).dtype.kind == "c":
+        raise TypeError(f"alpha must be real, got {shown(alpha)}; complex orders are not supported")
     limit = HIGHEST_ADAPTIVE_ORDER if is_adaptive else HIGHEST_ORDER
-    return min(1 + length_hint(derivatives), limit)
+    return rounded_down_to(min(1 + length_hint(derivatives), limit), alpha)
 
 
 def _orders(
@@ -107,12 +116,7 @@ def _orders(
 ) -> tuple[list[float], Array]:
     if isinstance(alpha, float) and 0 < alpha <= 1:
         return [float(alpha)], np.zeros(equations, np.int64)
-    if any(map(callable, alpha if isinstance(alpha, list | tuple) else [alpha])):
-        raise TypeError(
-            "alpha must be a number, or one for each equation, got a function; variable orders "
-            "are not supported"
-        )
-    given = rounded_down_to(highest_usable_order(derivatives, is_adaptive), alpha)
+    given = given_orders(alpha, derivatives, is_adaptive)
     each = given.ravel().tolist()
     places = {order: place for place, order in enumerate(dict.fromkeys(each))}
     if (

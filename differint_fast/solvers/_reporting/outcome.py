@@ -25,8 +25,9 @@ _MESSAGES = {
     "Replace the switch by a steep smooth function, such as tanh(x / w) for sign(x), where w is "
     "about 1e-5 times the typical size of the state. Or pass dt for a fixed step.",
     RANDOM: "fun is random: at {when} it gave different values for the same t and y, so no error "
-    "can be controlled. Pass dt for a fixed step. Or draw the noise beforehand, interpolate it, "
-    "and pass its sample times as breakpoints.",
+    "can be controlled. For Itô's equation, pass dt, and give fresh standard normal noise the "
+    "factor 1 / sqrt(dt). For Stratonovich's equation, at order 1, draw such noise beforehand at "
+    "times dt apart, interpolate it, and pass those times as breakpoints.",
     TOO_STRICT: "The tolerance cannot be met at {when}: it is finer than floats allow. Raise rtol "
     "to 1e-13 or more, or raise atol.",
     COARSE_TIME: "The tolerance cannot be met at {when}: fun changes too much from one float of "
