@@ -1,32 +1,19 @@
 """Choosing the method, checking the keywords that it can honour, and setting it up."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._inputs.scalars import DefaultFloat, one_of
 from ._adaptive.solve import prepare_adaptive
 from ._fixed.solve import EXPLICIT, IMPLICIT, prepare_fixed
-from ._model.options import Options, options_of
+from ._model.options import Keywords, Options, options_of
 from ._model.problem import Problem
 from ._reporting.prepared import Prepared
 
 _METHODS = "radau", *EXPLICIT, *IMPLICIT
 RTOL, ATOL = DefaultFloat(1e-6), DefaultFloat(1e-9)
-
-
-class Keywords(NamedTuple):
-    """As the user gave them, in the order of `options_of`."""
-
-    rtol: Any
-    atol: Any
-    max_step: Any
-    breakpoints: Any
-    events: Any
-    delays: Any
-    history: Any
-    dense_output: Any
 
 
 def method_for(method: Any, dt: Any) -> str:
@@ -39,15 +26,6 @@ def method_for(method: Any, dt: Any) -> str:
     return str(method)
 
 
-def _refuse_unused(method: str, **is_given: Any) -> None:
-    for name, given in is_given.items():
-        if given:
-            raise ValueError(
-                f"{name} cannot be honoured by the fixed-step method {method!r}: leave it out, or "
-                "leave out dt and method to get the adaptive one"
-            )
-
-
 def _is_given(values: Any) -> bool:
     return values is not None and (len(values) if type(values) is tuple else np.size(values)) > 0
 
@@ -55,23 +33,30 @@ def _is_given(values: Any) -> bool:
 def options_for(method: str, problem: Problem, given: Keywords) -> Options | None:
     """Return the validated keywords, or None for a fixed step with no events and no delays."""
     if method == "radau":
-        return options_of(problem, *given)
-    _refuse_unused(
-        method,
-        rtol=given.rtol is not RTOL,
-        atol=given.atol is not ATOL,
-        jac_sparsity=problem.sparsity is not None and method in EXPLICIT,
-        dense_output=given.dense_output,
-        max_step=given.max_step != math.inf,
-        breakpoints=_is_given(given.breakpoints),
-    )
+        return options_of(problem, given)
+    is_given = {
+        "rtol": given.rtol is not RTOL,
+        "atol": given.atol is not ATOL,
+        "jac_sparsity": problem.sparsity is not None and method in EXPLICIT,
+        "dense_output": given.dense_output,
+        "max_step": given.max_step != math.inf,
+        "breakpoints": _is_given(given.breakpoints),
+    }
+    if name := next(filter(is_given.get, is_given), None):
+        raise ValueError(
+            f"{name} cannot be honoured by the fixed-step method {method!r}: leave it out, or "
+            "leave out dt and method to get the adaptive one"
+        )
     has_delays = type(given.delays) is not tuple or given.delays
     if given.events is None and given.history is None and not has_delays:
         return None
-    return options_of(problem, *given._replace(breakpoints=()))
+    return options_of(problem, given._replace(breakpoints=()))
 
 
 def prepared(method: str, problem: Problem, options: Options | None, dt: Any) -> Prepared:
     if method == "radau" and options is not None:
-        return prepare_adaptive(problem, options)
-    return prepare_fixed(problem, options, method, dt)
+        solve = prepare_adaptive(problem, options)
+    else:
+        solve = prepare_fixed(problem, options, method, dt)
+    solve.system.most_evaluations = problem.max_nfev
+    return solve

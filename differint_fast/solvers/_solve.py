@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from .._inputs.remedies import warn
 from .._inputs.stored import require_fields
 from .._runtime.compiler.signatures import Floats
-from ._methods import ATOL, RTOL, Keywords, method_for, options_for, prepared
+from ._methods import ATOL, RTOL, method_for, options_for, prepared
+from ._model.options import Keywords
 from ._model.problem import Problem, validated
 from ._reporting.outcome import MANY_KINKS_WARNING, message, users_status
 from ._reporting.output import Ending
@@ -102,6 +103,7 @@ def solve_fde(
     delays: ArrayLike = (),
     history: Callable[[float], Any] | ArrayLike | None = None,
     progress: bool = False,
+    max_nfev: int | None = None,
 ) -> FdeResult:
     """Solve the Caputo system ``D**alpha y = fun(t, y)``, stiff or not, to a tolerance.
 
@@ -164,6 +166,8 @@ def solve_fde(
         The state before the start: a function of ``t``, or a constant. By default, `y0`.
     progress : bool
         Show a tqdm bar.
+    max_nfev : int, optional
+        The solve fails, after the step under way, once it has called `fun` more often than this.
 
     Returns
     -------
@@ -180,8 +184,9 @@ def solve_fde(
     """
     method = method_for(method, dt)
     problem = validated(
-        fun, t_span, y0, alpha, args, initial_derivatives, t_eval, jac, jac_sparsity, dt is None
-    )
+        fun, t_span, y0, alpha, args, initial_derivatives, t_eval, dt is None,
+        jac, jac_sparsity, max_nfev,
+    )  # fmt: skip
     keywords = Keywords(rtol, atol, max_step, breakpoints, events, delays, history, dense_output)
     solve = prepared(method, problem, options_for(method, problem, keywords), dt)
     with progress_bar(progress, solve.length, solve.unit) as report:
@@ -205,8 +210,7 @@ def solve_from_rest(
 ) -> FdeResult:
     """Solve a system of this package's own, with dense output, and with no advice about `fun`."""
     rest = np.zeros(orders.size)
-    problem = validated(fun, (0.0, end), rest, orders, args, None, np.zeros(0), jac, None, True)
+    problem = validated(fun, (0.0, end), rest, orders, args, None, np.zeros(0), True, jac)
     keywords = Keywords(rtol, atol, math.inf, breakpoints, None, delays, None, True)
     solve = prepared("radau", problem, options_for("radau", problem, keywords), None)
-    with progress_bar(False, solve.length, solve.unit) as report:
-        return _result(problem, "radau", solve.run(report))
+    return _result(problem, "radau", solve.run(report=lambda position: None))

@@ -6,6 +6,7 @@ from ..._runtime.compiler.jit import inline, kernel, routine
 from ..._runtime.compiler.signatures import Buffer, Matrix
 from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.records import Record, record
+from .._model.system import status_after_calls
 from .._reporting.outcome import (
     COARSE_TIME,
     CONVERGED,
@@ -268,3 +269,4 @@ def integrate(radau: Radau, arguments: int) -> None:
     _check_first_instants(radau)
     while radau.status == RUNNING:
         _attempt_step(radau)
+        radau.status = status_after_calls(radau.newton.system, radau.status)

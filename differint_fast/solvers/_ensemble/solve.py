@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from ..._inputs.remedies import warn
 from ..._inputs.scalars import optional_count
-from .._methods import ATOL, RTOL, Keywords, method_for, options_for
+from .._methods import ATOL, RTOL, method_for, options_for
+from .._model.options import Keywords
 from .._model.problem import validated
 from .._reporting.outcome import MANY_KINKS_WARNING
 from .._reporting.progress import progress_bar
@@ -44,6 +45,7 @@ def solve_ensemble(
     events: Callable[..., Any] | Sequence[Callable[..., Any]] | None = None,
     delays: ArrayLike = (),
     history: Callable[[float], Any] | ArrayLike | None = None,
+    max_nfev: int | None = None,
 ) -> EnsembleResult:
     """Solve one model many times, for different parameters, initial values and orders.
 
@@ -81,6 +83,8 @@ def solve_ensemble(
         As in `solve_fde`. All members share them.
     initial_derivatives : array_like, optional
         ``[y'(t0), ...]``, for orders above 1. Each entry broadcasts as `y0` does.
+    max_nfev : int, optional
+        A member fails once it has called `fun` more often than this, and the others go on.
 
     Returns
     -------
@@ -105,7 +109,7 @@ def solve_ensemble(
     # What the members share is checked on a stand-in, which has their size and kind.
     stand_in = np.zeros(variations.y0.shape[1], complex if variations.is_complex else float)
     problem = validated(
-        fun, t_span, stand_in, 1.0, args, None, t_eval, jac, jac_sparsity, dt is None
+        fun, t_span, stand_in, 1.0, args, None, t_eval, dt is None, jac, jac_sparsity, max_nfev
     )
     keywords = Keywords(rtol, atol, max_step, breakpoints, events, delays, history, False)
     options = options_for(method, problem, keywords)

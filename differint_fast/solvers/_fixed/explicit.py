@@ -6,6 +6,7 @@ from ..._runtime.compiler.jit import inline, kernel, routine
 from ..._runtime.compiler.signatures import Buffer, Floats
 from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.records import Record, record
+from .._model.system import status_after_calls
 from .._reporting.outcome import NOT_FINITE, RUNNING, UNSTABLE
 from .history import History, remember
 from .march import March, accept, evaluate_trial, initial_part, largest, next_step
@@ -110,3 +111,4 @@ def march_explicitly(state: Explicit, arguments: int) -> None:
             _accept_in_parts(state)
         else:
             accept(march)
+        march.status = status_after_calls(march.system, march.status)

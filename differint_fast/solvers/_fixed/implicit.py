@@ -12,7 +12,7 @@ from ..._runtime.compiler.signatures import Buffer, Integers, Matrix
 from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.records import Record, record
 from .._model.jacobian import RELATIVE_DIFFERENCE, renew_jacobian, usable_difference_step
-from .._model.system import evaluate
+from .._model.system import evaluate, status_after_calls
 from .._newton.matrix import NewtonMatrix, factor_matrix, solve_update
 from .._newton.zeros import solve_keeping_zeros
 from .._reporting.outcome import NO_CONVERGENCE, NOT_FINITE, RUNNING, UNSTABLE
@@ -278,3 +278,4 @@ def march_implicitly(state: Implicit, arguments: int) -> None:
             _accept_in_parts(state)
         elif march.status == RUNNING:
             accept(march)
+        march.status = status_after_calls(march.system, march.status)

@@ -25,6 +25,19 @@ class Event(NamedTuple):
     reset: Function | None
 
 
+class Keywords(NamedTuple):
+    """As the user gave them."""
+
+    rtol: Any
+    atol: Any
+    max_step: Any
+    breakpoints: Any
+    events: Any
+    delays: Any
+    history: Any
+    dense_output: Any
+
+
 class Options(NamedTuple):
     rtol: Floats  # for each real equation
     atol: Floats
@@ -115,17 +128,8 @@ def _history(given: Any, problem: Problem) -> Any:
     return np.array(state, problem.dtype).view(float)
 
 
-def options_of(
-    problem: Problem,
-    rtol: Any,
-    atol: Any,
-    max_step: Any,
-    breakpoints: Any,
-    events: Any,
-    delays: Any,
-    history: Any,
-    dense_output: Any,
-) -> Options:
+def options_of(problem: Problem, given: Keywords) -> Options:
+    rtol, atol, max_step, breakpoints, events, delays, history, dense_output = given
     span = problem.end - problem.start
     if not (isinstance(max_step, float) and max_step == math.inf):
         max_step = positive_number("max_step", max_step)

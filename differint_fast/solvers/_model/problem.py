@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._inputs.arrays import as_clean, numeric_array, real_array
 from ..._inputs.orders import rounded_down_to
-from ..._inputs.scalars import real_number, shown
+from ..._inputs.scalars import optional_count, real_number, shown
 from ..._runtime.compiler.signatures import Array, Floats
 from .values import checked_matrix, is_linear_operator, real_form
 
@@ -39,6 +39,7 @@ class Problem:
     times: Floats | None  # t_eval
     jac: Any  # None, a function or a matrix
     sparsity: Any
+    max_nfev: float  # infinite if there is no limit
     size: int = field(init=False)  # real equations
 
     def __post_init__(self) -> None:
@@ -180,9 +181,10 @@ def validated(
     args: Any,
     derivatives: Any,
     t_eval: Any,
-    jac: Any,
-    sparsity: Any,
     is_adaptive: bool,
+    jac: Any,
+    sparsity: Any = None,
+    max_nfev: Any = None,
 ) -> Problem:
     """Return the problem, or refuse it."""
     function("fun", fun, "(t, y, *args)")
@@ -216,6 +218,7 @@ def validated(
         raise TypeError("jac_sparsity must be a matrix, got a function; pass the function as jac")
     if sparsity is not None:
         sparsity = checked_matrix("jac_sparsity", sparsity, first.size, True, must_be_finite=False)
+    calls = optional_count("max_nfev", max_nfev) or math.inf
     return Problem(
-        fun, extra, start, end, orders, order_of, taylor, is_complex, times, jac, sparsity
+        fun, extra, start, end, orders, order_of, taylor, is_complex, times, jac, sparsity, calls
     )

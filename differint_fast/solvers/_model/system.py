@@ -21,6 +21,7 @@ from ..._runtime.compiler.jit import Kernel, inline, routine
 from ..._runtime.compiler.signatures import Array, Buffer, Cube, Floats, Integers, Matrix
 from ..._runtime.data.borrowed import data_address
 from ..._runtime.data.records import Record, in_python, record
+from .._reporting.outcome import RUNNING, TOO_MANY_CALLS
 from .exceptions import explain, explain_signature
 from .jitted_args import checked_args_type
 from .problem import Function
@@ -70,6 +71,7 @@ class System(Record):
     running_function: int  # the jitted function that is being called, or `_NO_FUNCTION`
     running_point: int
     evaluations: int
+    most_evaluations: float
     position: float  # for the progress bar
     calls_until_reading: int  # of the clock
     last_reading: float
@@ -272,6 +274,13 @@ def _count_calls(system: System, count: int) -> None:
     system.calls_until_reading -= count
     if system.calls_until_reading <= 0:
         _read_clock(system)
+
+
+@inline
+def status_after_calls(system: System, status: int) -> int:
+    """Return the status after a step: a solve that would go on fails if it is past `max_nfev`."""
+    is_past_limit = system.evaluations > system.most_evaluations
+    return TOO_MANY_CALLS if is_past_limit and status == RUNNING else status
 
 
 @inline

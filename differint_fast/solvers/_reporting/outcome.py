@@ -2,8 +2,8 @@
 
 RUNNING, DONE, EVENT, NOT_FINITE, UNSTABLE, NO_CONVERGENCE = range(6)
 STEP_TOO_SMALL, TOO_ROUGH, TOO_STRICT, COARSE_TIME, PILE_UP, BAD_EVENT = range(6, 12)
-SLIDING, RANDOM = range(12, 14)
-CONVERGED = 14  # an outcome of Newton's iteration, and never of a solve
+SLIDING, RANDOM, TOO_MANY_CALLS = range(12, 15)
+CONVERGED = 15  # an outcome of Newton's iteration, and never of a solve
 
 _MESSAGES = {
     DONE: "The solver reached the end of t_span.",
@@ -35,6 +35,8 @@ _MESSAGES = {
     PILE_UP: "Events pile up at {when}: resets follow each other ever faster, or a reset leaves "
     "the state on its event. Make the event terminal, or end t_span sooner, or make the reset move "
     "the state further.",
+    TOO_MANY_CALLS: "The solver had made more than max_nfev calls of fun at {when}. Raise "
+    "max_nfev, or look at the solution so far for what made it slow.",
     BAD_EVENT: "An event function or a reset was not finite at {when}. Check it for that state.",
 }
 MANY_KINKS_WARNING = (
