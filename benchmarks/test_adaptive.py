@@ -18,6 +18,7 @@ from scipy.integrate import solve_ivp
 
 import differint_fast as df
 
+from . import elements
 from .heat import heat_error, solve_heat
 
 _calls = itertools.count()
@@ -219,6 +220,16 @@ def test_the_heat_equation_scales(race):
         most=13,
     )
     assert heat_error(result, 10**5) < 10
+
+
+@pytest.mark.parametrize("dimensions", [1, 2])
+def test_finite_elements(race, dimensions):
+    mass, stiffness, y0 = elements.assemble(dimensions)
+    rivals = {"a lumped mass": partial(elements.solve, None, elements.lumped(mass, stiffness), y0)}
+    case = f"`solve_fde`, {y0.size} unknowns of finite elements in {dimensions}-d, with `mass`"
+    ours = partial(elements.solve, mass, stiffness, y0)
+    result = race("target", ours, rivals, 7, case=case, most=2)
+    assert result.y[:, 0] == pytest.approx(elements.exact(mass, stiffness, y0), rel=1e-5, abs=1e-8)
 
 
 @pytest.mark.parametrize(("points", "dimensions"), [(10**5, 1), (200, 2)])

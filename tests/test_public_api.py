@@ -28,11 +28,11 @@ SIGNATURES = {
     "solve_fde": "fun, t_span, y0, alpha, *, dt=None, method=None, rtol=1e-06, atol=1e-09, "
     "args=(), jac=None, jac_sparsity=None, initial_derivatives=None, t_eval=None, "
     "dense_output=False, max_step=inf, breakpoints=(), events=None, delays=(), history=None, "
-    "progress=False, max_nfev=None",
+    "progress=False, mass=None, max_nfev=None",
     "solve_ensemble": "fun, t_span, y0, alpha, *, t_eval, params=None, args=(), workers=None, "
     "progress=False, dt=None, method=None, rtol=1e-06, atol=1e-09, jac=None, jac_sparsity=None, "
     "initial_derivatives=None, max_step=inf, breakpoints=(), events=None, delays=(), history=None, "
-    "max_nfev=None",
+    "mass=None, max_nfev=None",
     **dict.fromkeys(["GL", "GLpoint", "GLI", "RL", "RLpoint"], GRID),
     **dict.fromkeys(
         ["CaputoL1point", "CaputoL2point", "CaputoL2Cpoint", "CaputoFromRLpoint"], GRID

@@ -58,5 +58,8 @@ def prepared(method: str, problem: Problem, options: Options | None, dt: Any) ->
         solve = prepare_adaptive(problem, options)
     else:
         solve = prepare_fixed(problem, options, method, dt)
-    solve.system.most_evaluations = problem.max_nfev
+    system = solve.system  # It applies these two keywords, so that no method needs to know of them.
+    system.most_evaluations = problem.max_nfev
+    if problem.mass is not None:
+        system.mass, system.has_mass = problem.mass, True
     return solve

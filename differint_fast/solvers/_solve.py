@@ -103,6 +103,7 @@ def solve_fde(
     delays: ArrayLike = (),
     history: Callable[[float], Any] | ArrayLike | None = None,
     progress: bool = False,
+    mass: Any = None,
     max_nfev: int | None = None,
 ) -> FdeResult:
     """Solve the Caputo system ``D**alpha y = fun(t, y)``, stiff or not, to a tolerance.
@@ -166,6 +167,9 @@ def solve_fde(
         The state before the start: a function of ``t``, or a constant. By default, `y0`.
     progress : bool
         Show a tqdm bar.
+    mass : array_like or sparse matrix, optional
+        A constant, invertible matrix, which makes the system ``mass @ D**alpha y = fun(t, y)``.
+        `jac` and `jac_sparsity` still describe `fun`.
     max_nfev : int, optional
         The solve fails, after the step under way, once it has called `fun` more often than this.
 
@@ -185,7 +189,7 @@ def solve_fde(
     method = method_for(method, dt)
     problem = validated(
         fun, t_span, y0, alpha, args, initial_derivatives, t_eval, dt is None,
-        jac, jac_sparsity, max_nfev,
+        jac, jac_sparsity, mass, max_nfev,
     )  # fmt: skip
     keywords = Keywords(rtol, atol, max_step, breakpoints, events, delays, history, dense_output)
     solve = prepared(method, problem, options_for(method, problem, keywords), dt)

@@ -49,9 +49,10 @@ def allows_threads(system: System, has_params: bool, is_requested: bool) -> bool
 def _jacobian_entries(problem: Problem, spare_bytes: int) -> int:
     """Return how many entries a large system's Jacobian may hold."""
     known = problem.sparsity if problem.jac is None or callable(problem.jac) else problem.jac
+    mass_entries = 0 if problem.mass is None else problem.mass.matrix.size
     if known is not None:
         parts = problem.size // known.shape[0]  # a complex entry of the sparsity is 2 by 2
-        return int(sparse_if_mostly_zeros(known).size) * parts**2
+        return int(max(sparse_if_mostly_zeros(known).size * parts**2, mass_entries))
     # The Jacobian may turn out to be dense, unless no dense one could fit.
     return problem.size**2 if 8 * problem.size**2 < spare_bytes else 0
 

@@ -45,6 +45,7 @@ def solve_ensemble(
     events: Callable[..., Any] | Sequence[Callable[..., Any]] | None = None,
     delays: ArrayLike = (),
     history: Callable[[float], Any] | ArrayLike | None = None,
+    mass: Any = None,
     max_nfev: int | None = None,
 ) -> EnsembleResult:
     """Solve one model many times, for different parameters, initial values and orders.
@@ -79,7 +80,7 @@ def solve_ensemble(
         shared state, the result is identical for any number of workers.
     progress : bool
         Show a tqdm bar of the finished members.
-    dt, method, rtol, atol, jac, jac_sparsity, max_step, breakpoints, events, delays, history
+    dt, method, rtol, atol, jac, jac_sparsity, mass, max_step, breakpoints, events, delays, history
         As in `solve_fde`. All members share them.
     initial_derivatives : array_like, optional
         ``[y'(t0), ...]``, for orders above 1. Each entry broadcasts as `y0` does.
@@ -109,7 +110,18 @@ def solve_ensemble(
     # What the members share is checked on a stand-in, which has their size and kind.
     stand_in = np.zeros(variations.y0.shape[1], complex if variations.is_complex else float)
     problem = validated(
-        fun, t_span, stand_in, 1.0, args, None, t_eval, dt is None, jac, jac_sparsity, max_nfev
+        fun,
+        t_span,
+        stand_in,
+        1.0,
+        args,
+        None,
+        t_eval,
+        dt is None,
+        jac,
+        jac_sparsity,
+        mass,
+        max_nfev,
     )
     keywords = Keywords(rtol, atol, max_step, breakpoints, events, delays, history, False)
     options = options_for(method, problem, keywords)

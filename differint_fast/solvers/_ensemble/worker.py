@@ -96,7 +96,7 @@ class Worker(Record):
 
 def _constants(solve: Prepared) -> list[object]:
     """Return large or shared parts of a solve that need no restoring."""
-    constants: list[object] = [solve.output.times, solve.output.states]
+    constants: list[object] = [solve.output.times, solve.output.states, solve.system.mass]
     if isinstance(solve.state, Radau):
         rule, memory = solve.state.rule, solve.state.memory
         constants += [rule.nodes, rule.to_legendre, rule.jacobian_stages, rule.order_of]

@@ -79,7 +79,7 @@ def _differences_through_delays(state: Implicit) -> None:
         evaluate(system, 1)
         for row in range(trial.size):
             change = march.value[row] - march.slope[row]
-            jacobian.dense[_THROUGH_DELAYS, row, column] = (
+            jacobian.of_slopes[_THROUGH_DELAYS, row, column] = (
                 change / jacobian.difference_steps[column]
             )
 

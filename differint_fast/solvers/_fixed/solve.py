@@ -8,10 +8,11 @@ from ..._runtime.compiler.signatures import Floats
 from ..._schemes.rectangle import Rectangle
 from ..._schemes.riemann_liouville import RiemannLiouville
 from .._model.listing import user_functions
+from .._model.mass import MOST_UNKNOWNS
 from .._model.options import Options
 from .._model.problem import Problem
 from .._model.system import system_of
-from .._newton.matrix import MOST_UNKNOWNS, newton_matrix
+from .._newton.matrix import newton_matrix
 from .._reporting.output import Ending
 from .._reporting.prepared import Prepared
 from .._trajectory.events import occurrences

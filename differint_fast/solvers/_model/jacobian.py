@@ -11,9 +11,10 @@ from ..._runtime.data.allocation import require_memory
 from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.borrowed import data_address
 from ..._runtime.data.records import Record, in_python, record
+from .mass import Mass, solve_small
 from .problem import Problem
 from .sparsity import Pattern, pattern_of, sparse_if_mostly_zeros
-from .system import System, call_jitted, evaluate, is_jitted
+from .system import System, call_jitted, evaluate_fun, is_jitted
 from .values import checked_matrix, is_sparse, real_form, scipy_sparse
 
 RELATIVE_DIFFERENCE = 1.5e-8  # the square root of rounding balances truncation against rounding
@@ -53,29 +54,38 @@ class Jacobian(Record):
     is_second_side: bool
     is_small: bool
     dense: Cube  # a small system's Jacobians: one in each slot, for several points of a step
+    of_slopes: Cube  # those times the inverse of the mass; without a mass, the same array
     point: Buffer
-    value: Buffer  # of `fun` at the point
+    value: Buffer  # the slopes at the point
     difference_steps: Buffer
     is_short_delay: Integers  # 1 for a delay whose lagged state moves with the state
-    row_sums: Buffer  # of the magnitudes in the last Jacobian
+    row_sums: Buffer  # of the magnitudes in the slopes' last Jacobian; rough if there is a mass
     evaluations: int
     price: int  # of renewing a large matrix, in fixed-point iterations; 0 if that is cheap
 
-    large: Any  # a large system's Jacobian, dense or sparse
+    mass: Mass | None
+    large: Any  # a large system's Jacobian of `fun`, dense or sparse
     learned_marks: Any  # the entries that dense differences have found so far
 
     def keep(self, matrix: Any, slot: int | slice) -> None:
         if self.is_small:
             self.dense[slot] = matrix.toarray() if is_sparse(matrix) else matrix
+            if self.mass is not None:
+                self.of_slopes[slot] = self.mass.solve(self.dense[slot])
         else:
             matrix = self.large = sparse_if_mostly_zeros(matrix)
+            is_cheap = is_sparse(matrix) and (self.mass is None or is_sparse(self.mass.matrix))
             by_differences = not (self.is_given or self.is_constant or self.has_pattern)
-            self.price = 0 if is_sparse(matrix) else _dense_price(len(matrix), by_differences)
-        self.row_sums[:] = abs(matrix).sum(axis=1)
+            self.price = 0 if is_cheap else _dense_price(self.point.size, by_differences)
+        self._set_row_sums(matrix)
+
+    def _set_row_sums(self, matrix: Any) -> None:
+        sums = abs(matrix).sum(axis=1)
+        self.row_sums[:] = sums if self.mass is None else abs(self.mass.solve(sums))
 
     def restore_row_sums(self, _: int) -> None:
         if self.is_constant:
-            self.row_sums[:] = abs(self.large).sum(axis=1)
+            self._set_row_sums(self.large)
 
     def call_jac(self, slot: int) -> None:
         is_complex = self.system.is_complex
@@ -195,6 +205,7 @@ def _dense_price(size: int, by_differences: bool) -> int:
 def jacobian_of(problem: Problem, system: System, slots: int, is_small: bool) -> Jacobian:
     size, jac = problem.size, problem.jac
     has_pattern = jac is None and problem.sparsity is not None
+    dense = np.zeros((slots, size, size) if is_small else (0, 0, 0))
     jacobian = Jacobian(
         system=system,
         pattern=pattern_of(problem.sparsity, problem.is_complex) if has_pattern else None,
@@ -202,7 +213,9 @@ def jacobian_of(problem: Problem, system: System, slots: int, is_small: bool) ->
         is_given=callable(jac),
         is_constant=jac is not None and not callable(jac),
         is_small=is_small,
-        dense=np.zeros((slots, size, size) if is_small else (0, 0, 0)),
+        dense=dense,
+        of_slopes=dense if problem.mass is None else dense.copy(),
+        mass=problem.mass,
         point=np.zeros(size),
         value=np.zeros(size),
         difference_steps=np.zeros(size),
@@ -267,7 +280,7 @@ def _dense_differences(jacobian: Jacobian, t: float, slot: int) -> None:
         _move_to_point(jacobian, t)
         _copy_lagged(jacobian.system, _SPARE_POINT, 0)
         _perturb(jacobian, column)
-        evaluate(jacobian.system, 1)
+        evaluate_fun(jacobian.system, 1)
         for row in range(jacobian.point.size):
             dense[slot, row, column] = _difference_quotient(
                 jacobian, row, column, dense[slot, row, column]
@@ -284,7 +297,7 @@ def _grouped_differences(jacobian: Jacobian, t: float, slot: int) -> None:
         _copy_lagged(jacobian.system, _SPARE_POINT, 0)
         for column in columns:
             _perturb(jacobian, column)
-        evaluate(jacobian.system, 1)
+        evaluate_fun(jacobian.system, 1)
         for column in columns:
             for k in range(pattern.column_starts[column], pattern.column_starts[column + 1]):
                 pattern.entries[k] = _difference_quotient(
@@ -313,8 +326,12 @@ def _turn_differences_round(jacobian: Jacobian) -> None:
 
 
 @routine
-def _sum_rows(jacobian: Jacobian, slot: int) -> None:
-    dense = jacobian.dense[slot]
+def _finish_small(jacobian: Jacobian, slot: int) -> None:
+    """Fill `of_slopes` and `row_sums` from the Jacobian of `fun` in this slot."""
+    dense = jacobian.of_slopes[slot]
+    if jacobian.system.has_mass:
+        for column in range(len(dense)):
+            solve_small(jacobian.system.mass, jacobian.dense[slot, :, column], dense[:, column])
     for row in range(len(dense)):
         total = 0.0
         for column in range(len(dense)):
@@ -328,7 +345,7 @@ def _call_users_jacobian(jacobian: Jacobian, t: float, slot: int) -> None:
     _move_to_point(jacobian, t)
     if is_jitted(system, JAC) and jacobian.is_small and not system.is_complex:
         call_jitted(system, JAC, data_address(jacobian.dense, slot * entries), entries)
-        _sum_rows(jacobian, slot)
+        _finish_small(jacobian, slot)
     else:
         in_python(jacobian, "call_jac", slot)
 
@@ -341,7 +358,7 @@ def _find_by_differences(jacobian: Jacobian, t: float, slot: int) -> None:
         _turn_differences_round(jacobian)
         _take_differences(jacobian, t, slot)
     if jacobian.is_small:
-        _sum_rows(jacobian, slot)
+        _finish_small(jacobian, slot)
     else:
         in_python(jacobian, "keep_differences", 0)
 
@@ -356,6 +373,10 @@ def renew_jacobian(jacobian: Jacobian, t: float, slot: int) -> None:
         _call_users_jacobian(jacobian, t, slot)
         return
     _copy_lagged(jacobian.system, 0, _SPARE_POINT)
+    if jacobian.system.has_mass:  # The mass times the slopes would give `fun` only to rounding.
+        _move_to_point(jacobian, t)
+        evaluate_fun(jacobian.system, 1)
+        copy_into(jacobian.value, jacobian.system.values[0])
     had_pattern = jacobian.has_pattern
     _find_by_differences(jacobian, t, slot)
     if had_pattern and not jacobian.has_pattern:  # The learned pattern has failed its test.

@@ -16,6 +16,7 @@ from ..._inputs.arrays import as_clean, numeric_array, real_array
 from ..._inputs.orders import rounded_down_to
 from ..._inputs.scalars import optional_count, real_number, shown
 from ..._runtime.compiler.signatures import Array, Floats
+from .mass import Mass, mass_of
 from .values import checked_matrix, is_linear_operator, real_form
 
 Function = Callable[..., Any]
@@ -39,6 +40,7 @@ class Problem:
     times: Floats | None  # t_eval
     jac: Any  # None, a function or a matrix
     sparsity: Any
+    mass: Mass | None
     max_nfev: float  # infinite if there is no limit
     size: int = field(init=False)  # real equations
 
@@ -184,6 +186,7 @@ def validated(
     is_adaptive: bool,
     jac: Any,
     sparsity: Any = None,
+    mass: Any = None,
     max_nfev: Any = None,
 ) -> Problem:
     """Return the problem, or refuse it."""
@@ -218,7 +221,12 @@ def validated(
         raise TypeError("jac_sparsity must be a matrix, got a function; pass the function as jac")
     if sparsity is not None:
         sparsity = checked_matrix("jac_sparsity", sparsity, first.size, True, must_be_finite=False)
-    calls = optional_count("max_nfev", max_nfev) or math.inf
+    if callable(mass) and not is_linear_operator(mass):
+        raise TypeError("mass must be a constant matrix, got a function")
+    if mass is not None:
+        mass = mass_of(mass, first.size, is_complex)
+    max_nfev = optional_count("max_nfev", max_nfev) or math.inf
     return Problem(
-        fun, extra, start, end, orders, order_of, taylor, is_complex, times, jac, sparsity, calls
-    )
+        fun, extra, start, end, orders, order_of, taylor, is_complex, times,
+        jac, sparsity, mass, max_nfev,
+    )  # fmt: skip

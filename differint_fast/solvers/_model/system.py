@@ -24,6 +24,7 @@ from ..._runtime.data.records import Record, in_python, record
 from .._reporting.outcome import RUNNING, TOO_MANY_CALLS
 from .exceptions import explain, explain_signature
 from .jitted_args import checked_args_type
+from .mass import Mass, solve_small
 from .problem import Function
 from .values import checked_value
 
@@ -61,6 +62,8 @@ class System(Record):
     states: Matrix
     lagged: Cube  # (points, delays, equations)
     values: Matrix
+    mass: Mass
+    has_mass: bool
     is_complex: bool
     parts: int  # real equations for each of the user's: 2 if they are complex, or else 1
     # For each function, the addresses of its adapter and its code; zeros for a Python function.
@@ -129,6 +132,10 @@ class System(Record):
             self.values[0, 0] = (
                 returned if _is_float(returned) else checked_value(name, returned, (), False)
             )
+
+    def solve_with_mass(self, count: int) -> None:
+        with np.errstate(all="ignore"):
+            self.values[:count] = self.mass.solve(self.values[:count].T).T
 
     def pause(self, _: int) -> None:
         """Python sees a pending Ctrl-C as soon as it runs."""
@@ -237,6 +244,7 @@ def system_of(functions: Sequence[UserFunction], size: int, batch: int, delays: 
         states=np.zeros((batch, size)),
         lagged=np.zeros((batch, delays, size)),
         values=np.zeros((batch, size)),
+        mass=None,
         is_complex=is_complex,
         parts=2 if is_complex else 1,
         adapters=np.array(adapters, np.int64),
@@ -320,8 +328,8 @@ def call_jitted(system: System, function: int, out: int, count: int) -> None:
     _call_at_points(system, function, 1, out, count)
 
 
-@routine
-def evaluate(system: System, count: int) -> None:
+@inline
+def evaluate_fun(system: System, count: int) -> None:
     """Fill the `values` of `fun` at the first `count` points."""
     system.evaluations += count
     if is_jitted(system, FUN):
@@ -329,6 +337,23 @@ def evaluate(system: System, count: int) -> None:
     else:
         in_python(system, "call_fun", count)
         _count_calls(system, count)
+
+
+@routine
+def _turn_into_slopes(system: System, count: int) -> None:
+    if system.mass.inverse_columns.size:
+        for values in system.values[:count]:
+            solve_small(system.mass, values, values)
+    else:
+        in_python(system, "solve_with_mass", count)
+
+
+@routine
+def evaluate(system: System, count: int) -> None:
+    """Fill the first `count` of the `values` with slopes: `fun`, times the inverse of the mass."""
+    evaluate_fun(system, count)
+    if system.has_mass:
+        _turn_into_slopes(system, count)
 
 
 @routine

@@ -51,21 +51,22 @@ def checked_value(name: str, returned: Any, shape: tuple[int, ...], is_complex: 
 
 def checked_matrix(name: str, given: Any, size: int, is_complex: bool, must_be_finite: bool) -> Any:
     """Return a square matrix of our own, dense or in compressed columns."""
+    verb = "return or be" if name == "jac" else "be"
     if is_linear_operator(given):
         raise TypeError(
-            f"{name} must return or be an array or a sparse matrix, got a LinearOperator, whose "
+            f"{name} must {verb} an array or a sparse matrix, got a LinearOperator, whose "
             f"entries the solver cannot read; for an operator A, pass A @ np.eye({size})"
         )
     if is_sparse(given):
         require_numeric(name, given.dtype)
-        _require_fit(name, "return or be", given, (size, size), is_complex)
+        _require_fit(name, verb, given, (size, size), is_complex)
         matrix = scipy_sparse(name).csc_array(
             given, dtype=np.result_type(given.dtype, float), copy=True
         )
         matrix.sum_duplicates()
     else:
         matrix = as_clean(numeric_array(name, given))
-        _require_fit(name, "return or be", matrix, (size, size), is_complex)
+        _require_fit(name, verb, matrix, (size, size), is_complex)
         matrix = np.array(matrix.reshape(size, size), np.result_type(matrix, float), order="C")
     if must_be_finite and not np.isfinite(matrix.data if is_sparse(matrix) else matrix).all():
         raise ValueError(f"{name} must be finite, got a matrix with NaN or infinity")
@@ -81,6 +82,12 @@ def real_form(matrix: Any, is_complex: bool) -> Any:
         matrix.imag, np.array([[0.0, -1.0], [1.0, 0.0]])
     )
     return real.tocsc() if is_sparse(matrix) else real
+
+
+def with_c_indices(matrix: Any) -> Any:
+    """Give a matrix in compressed columns the 32-bit indices that SciPy's SuperLU needs."""
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
+    return matrix
 
 
 def has_scipy() -> bool:

@@ -5,6 +5,7 @@ j, and the column of equation m at stage k, that term is
 
     step_factors[i] * integrals[order of i, k, j] * jacobian[i, m]
 
+`jacobian` is that of the slopes, so it includes the inverse of a mass matrix.
 A fixed-step rule has one stage. A small matrix is factored here, and a large one in `large.py`.
 On a step that is not stiff, those terms are small, and summing the Neumann series of the inverse is
 quicker than factoring.
@@ -20,13 +21,13 @@ from ..._runtime.data.records import Record, in_python, record
 from ..._simd.codegen import LANES
 from ..._simd.vector import absolute, fma, lane_sum, load, splat, store
 from .._model.jacobian import Jacobian, jacobian_of
+from .._model.mass import MOST_UNKNOWNS
 from .._model.problem import Problem
 from .._model.system import System
 from .dependents import release_dependents
 from .large import LargeMatrix, Splitting
 from .lu import lu_factor, lu_solve, lu_solve_transposed
 
-MOST_UNKNOWNS = 112  # up to here our own LU is faster than a trip to LAPACK through Python
 _SERIES_FROM = 2  # equations; the factors of a single equation are quicker than the series
 _MOST_SERIES_STIFFNESS = 4.0  # a step factor times a row sum; above this the series is seldom quick
 _SERIES_TOLERANCE = 0.005  # of the last term; Newton's iteration removes what is left
@@ -56,7 +57,7 @@ class NewtonMatrix(Record):
     pivots: Integers
     unknowns: Buffer  # `update` without its padding; the same memory if there is no padding
 
-    large: LargeMatrix | None
+    large: Any  # a `LargeMatrix`, from the first factorisation of a large system
     splitting: Splitting | None  # for a large matrix with several stages
 
     def factor_large(self, _: int) -> None:
@@ -64,18 +65,17 @@ class NewtonMatrix(Record):
             integrals = self.integrals[:, :, : self.stages]
             self.large = LargeMatrix(integrals, self.order_of, self.splitting)
         with np.errstate(all="ignore"):
-            self.large.factor(self.jacobian.large, self.jacobian.evaluations, self.step_factors)
+            self.large.factor(self.jacobian, self.step_factors)
 
     def release_coupled_zeros(self, _: int) -> None:
-        release_dependents(self.jacobian.large, self.is_zero)
+        release_dependents(self.large.couplings, self.is_zero)
 
     def solve_large(self, with_slopes: int) -> None:
-        large: Any = self.large
         right = self.update[:, : self.stages]
         with np.errstate(all="ignore"):
-            solution = large.solve(right)
+            solution = self.large.solve(right)
             if with_slopes:  # a product with a stiff Jacobian would magnify the rounding
-                slopes = large.slopes_for(solution - right, self.step_factors)
+                slopes = self.large.slopes_for(solution - right, self.step_factors)
                 self.slope_update[:, : self.stages] = slopes
         right[:] = solution
 
@@ -119,7 +119,7 @@ def newton_matrix(
 
 @routine
 def _factor_one_stage(matrix: NewtonMatrix) -> None:
-    evaluated, weights, lu = matrix.jacobian.dense, matrix.jacobian_weights, matrix.lu
+    evaluated, weights, lu = matrix.jacobian.of_slopes, matrix.jacobian_weights, matrix.lu
     for i in range(len(lu)):
         for m in range(len(lu)):
             derivative = 0.0
@@ -133,7 +133,7 @@ def _factor_one_stage(matrix: NewtonMatrix) -> None:
 @inline
 def _interpolate_jacobians(matrix: NewtonMatrix) -> None:
     evaluated, weights, at_stages = (
-        matrix.jacobian.dense, matrix.jacobian_weights, matrix.stage_jacobians
+        matrix.jacobian.of_slopes, matrix.jacobian_weights, matrix.stage_jacobians
     )  # fmt: skip
     size, _, width = at_stages.shape
     for i in range(size):
