@@ -9,7 +9,6 @@ import scipy.sparse
 import differint_fast as df
 
 SIDE = 30
-NEURONS = 400
 
 
 @cache
@@ -40,14 +39,14 @@ def gray_scott(orders: tuple[float, float], has_sparsity: bool, **options: Any) 
     return df.solve_fde(fun, (0, 1000), y0.ravel(), alpha, t_eval=[1000], **options)
 
 
-def network(has_jac: bool, gain: float = 1.0) -> Any:
+def network(has_jac: bool, neurons: int, end: float) -> Any:
     """Solve a network in which every neuron feeds every other, and has an order of its own."""
     rng = np.random.default_rng(0)
-    weights = gain * rng.standard_normal((NEURONS, NEURONS)) / np.sqrt(NEURONS)
+    weights = rng.standard_normal((neurons, neurons)) / np.sqrt(neurons)
 
     def jac(t: float, y: Any) -> Any:
-        return weights / np.cosh(y) ** 2 - np.eye(NEURONS)
+        return weights / np.cosh(y) ** 2 - np.eye(neurons)
 
-    y0, alpha = rng.standard_normal(NEURONS), rng.uniform(0.6, 1, NEURONS)
+    y0, alpha = rng.standard_normal(neurons), rng.uniform(0.6, 1, neurons)
     fun = lambda t, y: weights @ np.tanh(y) - y  # noqa: E731
-    return df.solve_fde(fun, (0, 50), y0, alpha, jac=jac if has_jac else None, t_eval=[50])
+    return df.solve_fde(fun, (0, end), y0, alpha, jac=jac if has_jac else None, t_eval=[end])

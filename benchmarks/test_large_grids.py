@@ -105,8 +105,9 @@ def test_gray_scott_without_sparsity(race):
     assert result.y == pytest.approx(with_sparsity().y, rel=1e-5, abs=1e-8)
 
 
-def test_a_dense_network_with_its_jacobian(race):
-    rivals = {"without `jac`": partial(network, has_jac=False)}
-    case = "`solve_fde`, 400 dense equations, each of its own order, with `jac`"
-    result = race("target", partial(network, has_jac=True), rivals, 5, case=case, most=2)
-    assert result.y == pytest.approx(network(has_jac=False).y, rel=1e-5, abs=1e-8)
+@pytest.mark.parametrize(("neurons", "end"), [(150, 20), (400, 50)])
+def test_a_dense_network_with_its_jacobian(race, neurons, end):
+    ours, without = (partial(network, has_jac, neurons, end) for has_jac in (True, False))
+    case = f"`solve_fde`, {neurons} dense equations, each of its own order, with `jac`"
+    result = race("target", ours, {"without `jac`": without}, 5, case=case, most=2)
+    assert result.y == pytest.approx(without().y, rel=1e-5, abs=1e-8)

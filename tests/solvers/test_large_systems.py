@@ -240,6 +240,16 @@ def test_a_dense_jacobian_is_factored_only_if_that_pays(is_function):
         assert result.nfev < 8000
 
 
+def test_a_dense_jac_brings_in_no_factors_that_differences_avoid():
+    rng = np.random.default_rng(0)
+    weights = rng.standard_normal((150, 150)) / np.sqrt(150)
+    y0, alpha = rng.standard_normal(150), rng.uniform(0.6, 1, 150)
+    arguments = lambda t, y: weights @ np.tanh(y) - y, (0, 20), y0, alpha
+    told = solve_fde(*arguments, jac=lambda t, y: weights / np.cosh(y) ** 2 - np.eye(150))
+    assert told.success
+    assert told.nlu == solve_fde(*arguments).nlu
+
+
 def test_a_learned_pattern_takes_in_entries_that_appear_later(monkeypatch):
     dense_passes, make_room = [], Jacobian.make_room
     monkeypatch.setattr(Jacobian, "make_room", lambda *args: dense_passes.append(make_room(*args)))

@@ -28,9 +28,10 @@ _BEND_FACTOR = 4  # a steep `fun` is no fault of the Jacobian
 _MOST_WITHOUT_JAC = 2000  # equations whose dense Jacobian is still worth finding by differences
 _ROWS_TO_CONFIRM = 3  # each with one call, before the user's pattern is blamed
 _PATTERN_SHARE = 0.02  # A pattern may lack entries if it misses a difference by this share.
-# For each equation, in fixed-point iterations. One iteration calls `fun` at 8 stages. The factors
-# of 400 dense equations were measured against a `fun` that multiplies by that matrix.
-_FACTORS_PRICE, _DIFFERENCES_PRICE = 1 / 4, 1 / 8
+# For each equation, in fixed-point iterations of 8 calls: 1/4 for the factors, as measured on 400
+# dense equations, and 1/8 for differences. A given `jac` gets no discount, or it would bring in
+# factors that a solve without it avoids. On a busy machine, LAPACK's threads make those very slow.
+_DENSE_PRICE = 3 / 8
 _CHEAP_BELOW = 64  # equations; a smaller matrix costs less than a fixed-point step
 _HIGHEST_PRICE = 500  # so that a stiff system that is too large for a dense matrix is soon refused
 _WARNING_FROM = 1000  # equations; one Jacobian then takes as many calls as a whole usual solve
@@ -75,8 +76,7 @@ class Jacobian(Record):
         else:
             matrix = self.large = sparse_if_mostly_zeros(matrix)
             is_cheap = is_sparse(matrix) and (self.mass is None or is_sparse(self.mass.matrix))
-            by_differences = not (self.is_given or self.is_constant or self.has_pattern)
-            self.price = 0 if is_cheap else _dense_price(self.point.size, by_differences)
+            self.price = 0 if is_cheap else _dense_price(self.point.size)
         self._set_row_sums(matrix)
 
     def _set_row_sums(self, matrix: Any) -> None:
@@ -195,11 +195,8 @@ class Jacobian(Record):
                 self._learn_pattern()
 
 
-def _dense_price(size: int, by_differences: bool) -> int:
-    if size < _CHEAP_BELOW:
-        return 0
-    price = size * (_FACTORS_PRICE + _DIFFERENCES_PRICE * by_differences)
-    return int(min(price, _HIGHEST_PRICE))
+def _dense_price(size: int) -> int:
+    return 0 if size < _CHEAP_BELOW else int(min(size * _DENSE_PRICE, _HIGHEST_PRICE))
 
 
 def jacobian_of(problem: Problem, system: System, slots: int, is_small: bool) -> Jacobian:
@@ -221,7 +218,7 @@ def jacobian_of(problem: Problem, system: System, slots: int, is_small: bool) ->
         difference_steps=np.zeros(size),
         is_short_delay=np.zeros(system.lagged.shape[1], np.int64),
         row_sums=np.zeros(size),
-        price=0 if has_pattern else _dense_price(size, by_differences=jac is None),
+        price=0 if has_pattern else _dense_price(size),
         learned_marks=None,
     )
     if jacobian.is_constant:
