@@ -117,6 +117,19 @@ def test_mixed_and_high_orders(shape, orders, may_iterate, monkeypatch):
     assert_solved(result, 1 + result.t ** alpha[:, None], 5000)
 
 
+def test_far_apart_orders_survive_the_tiny_first_steps():
+    """There, the two step factors differ by more than floats can hold in one sum."""
+    (mass, stiffness), alpha = model("line"), np.resize([0.3, 1.9], 120)
+
+    def solve(matrix, mass):
+        options = {"jac": matrix, "mass": mass, "initial_derivatives": [0 * alpha]}
+        return solve_fde(lambda t, y: matrix @ y, (0, 0.01), np.ones(120), alpha, **options)
+
+    ours, divided = solve(-stiffness, mass), solve(-np.linalg.inv(dense(mass)) @ stiffness, None)
+    assert ours.success
+    assert ours.y[:, -1] == pytest.approx(divided.y[:, -1], rel=1e-5, abs=1e-8)
+
+
 @METHODS
 @pytest.mark.parametrize("size", [3, 30, 120])
 @pytest.mark.parametrize("wrap", [numba.njit, lambda f: f], ids=["jitted", "plain"])
