@@ -1,7 +1,7 @@
 """`result.sol`: the solution at any time. Its pickles name this module, and must always open.
 
 Version 2 of a pickle is a dict of plain values, with arrays as little-endian float64 bytes in C
-order. A complex equation is two real ones. `_adaptive/dense_output.py` defines a piece.
+order. A complex equation is two real ones. `_trajectory/pieces.py` defines a piece.
 
     version, t_min, t_max, is_complex, stages
     initial, orders                      for each equation
@@ -26,10 +26,9 @@ from .._inputs.stored import damaged, require_fields, require_version
 from .._runtime.compiler.signatures import Array, Floats
 from .._runtime.data.allocation import require_memory
 from .._runtime.parallel.threads import run_in_parts
-from ._adaptive.dense_output import PER_PIECE, Pieces
-from ._adaptive.radau import MANY_STAGES
-from ._evaluation import StoredPieces, evaluate_pieces
+from ._evaluation import evaluate_pieces
 from ._model.problem import HIGHEST_ADAPTIVE_ORDER, Problem, time_rounding
+from ._trajectory.pieces import MOST_TERMS, PER_PIECE, Pieces
 
 VERSION = 2
 _THREADED_FROM = 30_000  # values that repay waking a thread
@@ -45,11 +44,11 @@ class FdeSolution:
         self._settings, self._arrays = settings, arrays
         self.t_min: float = settings["t_min"]
         self.t_max: float = settings["t_max"]
-        self._pieces = StoredPieces(
-            t_min=self.t_min,
-            t_max=self.t_max,
-            initial=arrays["initial"],
+        self._pieces = Pieces(
             orders=arrays["orders"],
+            order_of=np.arange(arrays["orders"].size, dtype=np.int64),
+            term_count=settings["stages"],
+            count=arrays["starts"].size,
             **{name: arrays[stored] for name, stored in zip(PER_PIECE, _STORED, strict=True)},
         )
         rounding = time_rounding(self.t_min, self.t_max)
@@ -66,12 +65,13 @@ class FdeSolution:
             raise ValueError(
                 f"t must be within the solved span, {self.t_min} to {self.t_max}; got {shown(t)}"
             )
-        size = self._arrays["initial"].size
+        initial = self._arrays["initial"]
+        size, span = initial.size, (self.t_min, self.t_max)
         require_memory(8 * times.size * size, "the solution at {} times", times.size)
         states = np.empty((times.size, size))
 
         def fill(first: int, stop: int) -> None:
-            evaluate_pieces.run(self._pieces, times[first:stop], states[first:stop])
+            evaluate_pieces.run(self._pieces, *span, initial, times[first:stop], states[first:stop])
 
         if states.size < 2 * _THREADED_FROM:
             fill(0, times.size)
@@ -101,9 +101,7 @@ class FdeSolution:
         FdeSolution.__init__(self, settings, arrays)
 
     def __repr__(self) -> str:
-        return (
-            f"<FdeSolution from {self.t_min} to {self.t_max}, in {self._pieces.starts.size} pieces>"
-        )
+        return f"<FdeSolution from {self.t_min} to {self.t_max}, in {self._pieces.count} pieces>"
 
 
 def _require(is_valid: Any, rule: str) -> None:
@@ -121,8 +119,8 @@ def _stored_settings(saved: dict[str, Any]) -> dict[str, Any]:
     )
     _require(type(is_complex) is bool, f"is_complex must be a bool, got {shown(is_complex)}")
     _require(
-        type(stages) is int and 0 < stages <= MANY_STAGES,
-        f"stages must be from 1 to {MANY_STAGES}, got {shown(stages)}",
+        type(stages) is int and 0 < stages <= MOST_TERMS,
+        f"stages must be from 1 to {MOST_TERMS}, got {shown(stages)}",
     )
     return {name: saved[name] for name in _SETTINGS}
 
@@ -164,11 +162,11 @@ def _require_consistent(settings: dict[str, Any], arrays: dict[str, Floats]) -> 
 
 
 def solution_of(problem: Problem, pieces: Pieces, reached: float) -> FdeSolution:
-    stages = pieces.rule.stages
+    stages = pieces.term_count
     kept = (getattr(pieces, name)[: pieces.count] for name in PER_PIECE)
     arrays = dict(zip(_STORED, kept, strict=True))
     arrays["terms"] = arrays["terms"][..., :stages]
-    arrays.update(initial=problem.taylor[0], orders=pieces.rule.orders[problem.order_of])
+    arrays.update(initial=problem.taylor[0], orders=pieces.orders[problem.order_of])
     settings = dict(
         zip(_SETTINGS, (problem.start, reached, problem.is_complex, stages), strict=True)
     )

@@ -261,3 +261,113 @@ def test_a_reset_to_zero_is_exact_at_order_one():
     cull = event(lambda t, y: t - 3.3, reset=lambda t, y: 0 * y)
     result = solve_fde(lambda t, y: y * (1 - y), (0, 100), 0.1, 1, events=cull)
     assert not result.y[0, result.t > 3.3].any()
+
+
+each_kind_of_step = pytest.mark.parametrize("dt", [None, 0.3])
+
+
+@each_kind_of_step
+@pytest.mark.parametrize("alpha", [0.8, 1])
+@pytest.mark.parametrize(("threshold", "jump"), [(0.5, 1e6), (1e-9, 1.0), (1e6, 1e30)])
+def test_a_jump_of_any_size_carries_an_event(threshold, jump, alpha, dt):
+    dose = event(lambda t, y: t - 1, reset=lambda t, y: y + jump)
+    overdose = event(lambda t, y: y[0] - threshold, terminal=True)
+    result = solve_fde(lambda t, y: -y, (0, 3), 0, alpha, events=[dose, overdose], dt=dt)
+    assert (result.status, result.t_events[1].tolist()) == (1, [1])
+
+
+@pytest.mark.parametrize("dt", [None, 0.01])
+@pytest.mark.parametrize("alpha", [0.6, 1])
+@pytest.mark.parametrize("scale", [1e-8, 1, 1e8])
+def test_a_second_event_at_the_threshold_of_a_reset_occurs_once_each_time(scale, alpha, dt):
+    spike = event(lambda t, y: y[0] - scale, reset=lambda t, y: 0 * y)
+    events = [spike, lambda t, y: y[0] / scale - 1]
+    options = {"dt": dt} if dt else {"atol": 1e-9 * scale}
+    result = solve_fde(lambda t, y: 3 * scale - y, (0, 9), 0, alpha, events=events, **options)
+    assert result.t_events[0].size > 5
+    assert_close(result.t_events[1], result.t_events[0], 1e-5)
+
+
+def test_two_doses_within_one_step():
+    dose = event(lambda t, y: (t - 50) * (t - 54), reset=lambda t, y: y + 1)
+    result = solve_fde(lambda t, y: -y, (0, 100), 0, 0.8, events=dose, rtol=1e-9, atol=1e-12)
+    assert result.t_events[0].tolist() == [50, 54]
+    assert_close(result.y[0, -1], mittag_leffler(-(np.array([50, 46]) ** 0.8), 0.8).sum(), 1e-8)
+
+
+@pytest.mark.parametrize("steps", [None, 3])
+@pytest.mark.parametrize("has_reset", [False, True])
+@pytest.mark.parametrize(("alpha", "start", "span", "size"), [(0.4, 0, 1e-6, 1), (1, -70, 1e4, 20)])
+@pytest.mark.parametrize("share", [1 / 250, 1e-6])
+def test_a_brief_sign_is_never_missed(share, alpha, start, span, size, has_reset, steps):
+    """The sign lasts 1/250 of the span, or else covers a time of `t_eval`."""
+    for middle in start + span * np.random.default_rng(0).uniform(0.01, 0.99, 8):
+        zeros = middle + span * share * np.array([-0.5, 0.5])
+        brief = event(
+            lambda t, y, first, second: (t - first) * (t - second),
+            reset=(lambda t, y, *_: y + 1) if has_reset else None,
+        )
+        options = {"dt": steps and span / steps, "t_eval": [middle] if share < 1e-3 else None}
+        arguments = lambda t, y, *_: 0 * y, (start, start + span), np.zeros(size), alpha
+        result = solve_fde(*arguments, events=brief, args=tuple(zeros), **options)
+        assert_within(result.t_events[0], zeros, 1e-14 * span)
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-10])
+@pytest.mark.parametrize("bounce", [1e-3, 0.3, 0.8, 0.95])
+@pytest.mark.parametrize(
+    ("height", "level", "speed"), [(1, 0, 0), (1e-4, 0, 0), (1e5, 0, 0), (1, 100, 0), (1, 0, 0.7)]
+)
+def test_a_ball_never_falls_through_its_floor(height, level, speed, bounce, rtol):
+    """The floor starts at `level`, and rises at this speed."""
+    floor = event(
+        lambda t, y: y[0] - level - speed * t,
+        reset=lambda t, y: [y[0], speed - bounce * (y[1] - speed)],
+    )
+    rest = math.sqrt(2 * height / 9.8) * (1 + bounce) / (1 - bounce)
+    arguments = lambda t, y: [y[1], -9.8], (0, 2.5 * rest), [level + height, speed], 1
+    result = solve_fde(*arguments, events=floor, rtol=rtol)
+    assert "pile up" in result.message
+    assert result.t[-1] == pytest.approx(rest, rel=1e-5)
+
+
+@pytest.mark.parametrize("dt", [None, 1e-3])
+def test_doses_that_come_ever_faster_do_not_pile_up(dt):
+    dose = event(lambda t, y: math.cos(math.pi * t**8), reset=lambda t, y: y + 1)
+    result = solve_fde(lambda t, y: 0 * y, (0, 40 ** (1 / 8)), 0, 0.7, events=dose, dt=dt)
+    assert result.success
+    assert_close(result.t_events[0], (np.arange(40) + 0.5) ** (1 / 8), 1e-12)
+
+
+@pytest.mark.parametrize("dt", [None, 1e-3])
+@pytest.mark.parametrize("wrap", [lambda function: function, numba.njit], ids=["plain", "jitted"])
+@pytest.mark.parametrize(("direction", "thirds"), [(0, [1, 5, 7]), (1, [1, 7]), (-1, [5])])
+def test_a_boolean_event_occurs_at_each_change(direction, thirds, wrap, dt):
+    for is_low in lambda t, y: y[0] < 0.5, lambda t, y: y[:1] < 0.5:
+        low = event(wrap(is_low), direction=direction)
+        result = solve_fde(lambda t, y: [y[1], -y[0]], (0, 8), [1, 0], 1, events=low, dt=dt)
+        assert_within(result.t_events[0], np.pi / 3 * np.array(thirds), 1e-5)
+
+
+@pytest.mark.parametrize("dt", [None, 1e-3])
+@pytest.mark.parametrize("alpha", [0.7, 1])
+def test_a_boolean_event_with_a_reset(alpha, dt):
+    expected = spike_times(alpha, 12)
+    spike = event(lambda t, y: y[0] > 1, reset=lambda t, y: -0.5)
+    result = solve_fde(lambda t, y: 2.0, (0, 1.02 * expected[-1]), 0.2, alpha, events=spike, dt=dt)
+    assert_close(result.t_events[0], expected, 1e-5)
+    counter = event(lambda t, y: y[0] < 0.5, reset=lambda t, y: np.add(y, [0, 0, 1]))
+    result = solve_fde(lambda t, y: [y[1], -y[0], 0], (0, 60), [1, 0, 0], 1, events=counter, dt=dt)
+    assert result.y[2, -1] == 19
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-8])
+def test_two_bodies_in_motion_bounce_until_they_stick(rtol):
+    """The gap between the bodies is that of a dropped ball, with the rounding of both positions."""
+    contact = event(
+        lambda t, y: y[0] - y[1], reset=lambda t, y: [y[0], y[1], y[3] - 0.8 * (y[2] - y[3]), y[3]]
+    )
+    arguments = lambda t, y: [y[2], y[3], -9.8, 0], (0, 10), [51, 50, 3, 3], 1
+    result = solve_fde(*arguments, events=contact, rtol=rtol)
+    assert "pile up" in result.message
+    assert result.t[-1] == pytest.approx(9 * math.sqrt(2 / 9.8), rel=1e-5)

@@ -289,4 +289,4 @@ def test_a_solve_without_delays_or_events_loads_none_of_their_code(tmp_path):
     """
     used = {name.rpartition(".")[2] for name in run_python(code, tmp_path).split()}
     assert "implicit" in used
-    assert not used & {"past", "splits", "segment", "crossings", "rebounds", "events", "resets"}
+    assert not used & {"past", "splits", "scan", "rebounds", "events", "resets", "pieces"}

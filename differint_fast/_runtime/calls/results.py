@@ -23,6 +23,10 @@ def _is_complex(kind: Any) -> bool:
     return isinstance(kind, types.Complex) or any(map(_is_complex, parts_of(kind)))
 
 
+def is_boolean(kind: Any) -> bool:
+    return isinstance(kind, types.Boolean) or any(map(is_boolean, parts_of(kind)))
+
+
 def _dimensions(kind: Any) -> int | None:
     """Return the dimensions of the array that NumPy would make of this type, or None."""
     if _is_number(kind):

@@ -23,7 +23,7 @@ from ..compiler.internals import (
 from ..compiler.locking import run_compiler
 from .adapters import adapter_for, offered_types
 from .extra_arguments import each_type
-from .results import can_store
+from .results import can_store, is_boolean
 from .writes import may_write
 
 
@@ -119,6 +119,8 @@ def _find_addresses(function: Any, call: Call, args_type: Any) -> tuple[int, int
     signature = signature_for(function, given)
     if signature is None or not can_store(signature.return_type, call.dimensions, result_item):
         return None
+    if not call.returns_state and is_boolean(signature.return_type):
+        return None  # False counts as -1 in an event, and an adapter would store 0
     # A default value is a constant in the code, and takes no place in the call.
     wanted = [kind for kind in signature.args if not isinstance(kind, types.Omitted)]
     code = verified_address(function, tuple(signature.args))

@@ -8,14 +8,14 @@ import numpy as np
 
 from ..._runtime.compiler.jit import inline, routine
 from ..._runtime.compiler.signatures import Buffer, Integers
-from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.records import Record, record
 from .._model.options import Options
 from .._model.problem import Problem
-from .._model.system import System, call_other
+from .._model.system import System
+from .._trajectory.pieces import Pieces, piece_at, state_at, time_into
+from .._trajectory.prehistory import Prehistory, prehistory_of, read_prehistory
 from .._trajectory.times import Time, exactly, later, time_between
 from .control import DELAYED_KINK, Control, set_stop, stop_of
-from .dense_output import Pieces, piece_start, state_at
 from .step import Step, start_of
 
 _SMOOTH_ENOUGH = 6  # a kink like t**6 no longer limits a step; each generation adds the order
@@ -33,8 +33,7 @@ class Delays(Record):
     pieces: Pieces
     step: Step
     origin: float  # the start of t_span
-    history_function: int  # its place among the system's functions, or 0 if it is constant
-    constant_history: Buffer
+    prehistory: Prehistory
     # The kinks ahead, as Times.
     kinks: Buffer
     kink_lows: Buffer
@@ -57,12 +56,7 @@ def set_last_generation(delays: Delays, lowest_order: float) -> None:
 
 
 def delays_of(
-    problem: Problem,
-    options: Options,
-    system: System,
-    pieces: Pieces,
-    step: Step,
-    history_function: int,
+    problem: Problem, options: Options, system: System, pieces: Pieces, step: Step
 ) -> Delays:
     lengths = options.delays
     from_history = np.add.outer(options.breakpoints[options.breakpoints < problem.start], lengths)
@@ -74,8 +68,7 @@ def delays_of(
         pieces=pieces,
         step=step,
         origin=problem.start,
-        history_function=history_function,
-        constant_history=problem.taylor[0] if history_function else options.history,
+        prehistory=prehistory_of(problem, options, system),
         kinks=np.append(from_history, np.zeros(room - from_history.size)),
         kink_lows=np.zeros(room),
         generations=np.ones(room, np.int64),
@@ -86,27 +79,9 @@ def delays_of(
 @inline
 def _solution_at(pieces: Pieces, time: Time, out: Buffer) -> None:
     """Evaluate the last piece that starts before this time, which may be the step under way."""
-    low, high = 0, pieces.count
-    while low < high:
-        middle = (low + high + 1) // 2
-        if time_between(piece_start(pieces, middle), time) > 0:
-            low = middle
-        else:
-            high = middle - 1
-    elapsed = time_between(piece_start(pieces, low), time)
-    state_at(pieces, low, elapsed / pieces.sizes[low] if elapsed else 0.0, out)
-
-
-@routine
-def _history_at(delays: Delays, t: float, out: Buffer) -> None:
-    system, state = delays.system, delays.constant_history
-    if delays.history_function:
-        first_time = system.times[0]
-        system.times[0] = t
-        call_other(system, delays.history_function, returns_state=True)
-        system.times[0] = first_time
-        state = system.values[0]
-    copy_into(out, state)
+    piece = piece_at(pieces, pieces.count + 1, time)
+    elapsed = time_into(pieces, piece, time)
+    state_at(pieces, piece, elapsed / pieces.sizes[piece] if elapsed else 0.0, out)
 
 
 @routine
@@ -120,7 +95,7 @@ def find_lagged(delays: Delays, point: int, fraction: float) -> None:
         if time_between(exactly(delays.origin), then) > 0:
             _solution_at(delays.pieces, then, lagged)
         else:
-            _history_at(delays, then.high, lagged)
+            read_prehistory(delays.prehistory, then.high, lagged)
 
 
 @inline

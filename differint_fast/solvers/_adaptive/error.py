@@ -15,9 +15,10 @@ import math
 from ..._runtime.compiler.jit import inline, routine
 from ..._runtime.compiler.signatures import Buffer, Floats, Matrix
 from .._newton.zeros import solve_keeping_zeros
+from .._trajectory.pieces import Pieces
 from .collocation.stages import Newton, steps_of_growth
 from .control import Control
-from .dense_output import Pieces, fit_piece, truncation_error
+from .dense_output import fit_piece, truncation_error
 from .radau import alpha_of, multiply_row
 from .step import Step, starts_segment
 from .tolerance import scaled_norm, set_scale

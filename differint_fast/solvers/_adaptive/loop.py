@@ -19,6 +19,8 @@ from .._reporting.outcome import (
     TOO_STRICT,
 )
 from .._reporting.output import Output
+from .._trajectory.leg import Leg
+from .._trajectory.pieces import Pieces, keep_piece
 from .._trajectory.times import Time, exactly, time_between
 from .collocation.iteration import solve_stages, was_hard
 from .collocation.predictor import Predictor, forget_last_step, predict_states, remember_step
@@ -33,12 +35,11 @@ from .control import (
     set_stop,
     stop_of,
 )
-from .crossings import Crossings, check_events, reset_at_stop
+from .crossings import Crossings, allows_step, keep_events, reset_at_stop, stop_at_reset
 from .delays import plan_kinks, set_last_generation
-from .dense_output import Pieces, keep_piece
+from .dense_output import store_step
 from .error import LARGEST_ERROR, NEGLIGIBLE_ERROR, step_error
 from .memory import Memory, add_step_to_history, evaluate_history
-from .outputs import store_outputs
 from .radau import Rule, integrate_basis
 from .rough.audit import Pulses, pulse_error
 from .rough.kinks import Kinks, count_jump, count_kink, rough_factor, set_kink_growth
@@ -66,6 +67,7 @@ class Radau(Record):
     kinks: Kinks
     pulses: Pulses
     pieces: Pieces
+    leg: Leg
     output: Output
     crossings: Crossings
     has_events: bool
@@ -121,11 +123,13 @@ def _accept_step(radau: Radau, error: float) -> None:
     step, control = radau.step, radau.control
     end = stop_of(control) if control.reaches_stop else time_at(step, 1.0)
     event_fraction = 1.0 if control.reaches_stop and control.stop_kind == RESET else math.nan
+    if radau.has_events:
+        keep_events(radau.crossings)
     if radau.has_events and radau.crossings.events.status == EVENT:
         radau.status = EVENT
-        event_fraction = radau.crossings.terminal_fraction
+        event_fraction = radau.crossings.fraction
         end = exactly(time_at(step, event_fraction).high)
-    store_outputs(radau.output, radau.pieces, control, end, event_fraction)
+    store_step(radau.output, radau.leg, control, end, event_fraction)
     if radau.pieces.kept_for > 0:
         keep_piece(radau.pieces)
     resize_after_success(control, error, was_hard(radau.newton))
@@ -220,7 +224,7 @@ def _attempt_step(radau: Radau) -> None:
     error = math.inf
     if outcome == CONVERGED:
         if starts_segment(step):
-            probe_segment_start(newton, radau.pieces, radau.memory, radau.last_slope)
+            probe_segment_start(newton, radau.memory, radau.last_slope)
         factor = rough_factor(radau.kinks, control)
         error = step_error(newton, radau.pieces, control, radau.memory.level, factor)
     if is_finer_than_floats(step):
@@ -233,9 +237,11 @@ def _attempt_step(radau: Radau) -> None:
         _reject_step(radau, outcome, error)
     elif _rejects_for_pulse(radau):
         return
-    elif not radau.has_events or check_events(radau.crossings):
+    elif not radau.has_events or allows_step(radau.crossings):
         _accept_step(radau, error)
-    else:  # the step will be taken again as far as a reset, unless an event function failed
+    elif radau.crossings.events.status == RUNNING:
+        stop_at_reset(radau.crossings)
+    else:
         radau.status = radau.crossings.events.status
 
 

@@ -9,7 +9,7 @@ those rows has a row for each input: `result[j] = sum(x[k] * matrix[k, j])`.
 
 import math
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -19,12 +19,10 @@ from ..._runtime.compiler.signatures import Array, Buffer, Cube, Floats, Integer
 from ..._runtime.data.records import Record, record
 from ..._simd.codegen import LANES
 from ..._simd.vector import fma, load, splat, store
+from .._trajectory.pieces import MOST_TERMS
 
-FEW_STAGES, MANY_STAGES = 8, 12
+FEW_STAGES, MANY_STAGES = 8, MOST_TERMS
 _MANY_STAGES_BELOW = 5e-9  # the rtol from which longer steps repay the larger Newton matrix
-# The factors of Legendre's recurrence. Dividing at each use took a twentieth of a small solve.
-_DEGREES = np.arange(MANY_STAGES + 1.0)
-_RISES, _FALLS = (2 * _DEGREES + 1) / (_DEGREES + 1), _DEGREES / (_DEGREES + 1)
 
 
 class Nodes(NamedTuple):
@@ -96,12 +94,6 @@ def rule_of(orders: list[float], order_of: Array, stages: int) -> Rule:
 @inline
 def alpha_of(rule: Rule, equation: int) -> float:
     return rule.orders[rule.order_of[equation]]
-
-
-@inline
-def next_legendre(degree: int, fraction: Any, previous: Any, current: Any) -> Any:
-    """Return P[degree + 1] from P[degree - 1] and P[degree]. A common factor carries over."""
-    return _RISES[degree] * (2.0 * fraction - 1.0) * current - _FALLS[degree] * previous
 
 
 @inline

@@ -10,17 +10,19 @@ from .._model.listing import user_functions
 from .._model.options import Options
 from .._model.problem import Problem
 from .._model.system import system_of
-from .._reporting.output import Ending, Output, output_of
+from .._reporting.output import Ending
 from .._reporting.prepared import Prepared
 from .._solution import solution_of
 from .._trajectory.events import events_of, occurrences
+from .._trajectory.leg import newest_piece
+from .._trajectory.outputs import first_output
+from .._trajectory.pieces import pieces_of
 from .._trajectory.times import float_below
 from .collocation.predictor import predictor_of
 from .collocation.stages import newton_of
 from .control import control_of
 from .crossings import crossings_of
 from .delays import delays_of
-from .dense_output import pieces_of
 from .footprint import adaptive_bytes
 from .loop import Radau, integrate
 from .memory import memory_of
@@ -36,34 +38,24 @@ from .step import step_of
 _LARGE_SYSTEM, _FEW_STEPS, _MANY_STEPS = 10, 32, 1024
 
 
-def _output(problem: Problem) -> Output:
-    if problem.times is not None:
-        at_start = int(problem.times.searchsorted(problem.start, "right"))
-        return output_of(problem, problem.times, at_start, keeps_all=False)
-    room = _MANY_STEPS if problem.size < _LARGE_SYSTEM else _FEW_STEPS
-    output = output_of(problem, np.empty(room), 1, keeps_all=True)
-    output.times[0] = problem.start
-    return output
-
-
 def _radau(problem: Problem, options: Options) -> Radau:
     functions = user_functions(problem, options, with_jac=True)
     rule = rule_of(problem.orders, problem.order_of, stages_for(options.least_rtol))
     system = system_of(functions, problem.size, rule.stages, options.delays.size)
-    step = step_of(problem, rule.nodes.size, options.rtol, options.atol)
+    step = step_of(problem, rule, options.rtol, options.atol)
     memory = memory_of(problem, rule, step, options.max_step)
     stops = np.array([*(t for t in options.breakpoints.tolist() if t < problem.end), problem.end])
     control = control_of(problem, step, memory, stops, options.least_rtol)
     longest_delay = max(options.delays.tolist(), default=0.0)
-    pieces = pieces_of(problem, rule, math.inf if options.dense_output else longest_delay)
-    delays = None
-    if options.delays.size:
-        history_function = len(functions) - 1 if callable(options.history) else 0
-        delays = delays_of(problem, options, system, pieces, step, history_function)
+    kept_for = math.inf if options.dense_output else longest_delay
+    pieces = pieces_of(problem, rule.orders, rule.stages, kept_for)
+    leg = newest_piece(pieces)
+    delays = delays_of(problem, options, system, pieces, step) if options.delays.size else None
     crossings = None
     if options.events:
-        crossings = crossings_of(events_of(problem, options, system), pieces, control)
+        crossings = crossings_of(problem, events_of(problem, options, system), leg, control)
     newton = newton_of(problem, rule, step, system, delays)
+    room = _MANY_STEPS if problem.size < _LARGE_SYSTEM else _FEW_STEPS
     return Radau(
         rule=rule,
         step=step,
@@ -75,7 +67,8 @@ def _radau(problem: Problem, options: Options) -> Radau:
         kinks=Kinks(),
         pulses=pulses_of(problem, newton, pieces),
         pieces=pieces,
-        output=_output(problem),
+        leg=leg,
+        output=first_output(problem, room, rounding=0.0),
         crossings=crossings,
         taylor=problem.taylor,
         has_events=bool(options.events),
@@ -87,7 +80,7 @@ def _radau(problem: Problem, options: Options) -> Radau:
 def _ending(problem: Problem, options: Options, radau: Radau) -> Ending:
     system, step = radau.newton.system, radau.step
     events = radau.crossings.events if options.events else None
-    extras = occurrences(problem, options, events, step.start)
+    extras = occurrences(problem, options, events)
     if options.dense_output:
         reached = step.start if step.start_low >= 0 else float_below.py_func(step.start)
         extras["sol"] = solution_of(problem, radau.pieces, reached)

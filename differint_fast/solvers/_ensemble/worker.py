@@ -143,17 +143,16 @@ def _start_march(march: March, taylor: Matrix) -> None:
 
 
 @routine
-def _log_occurrences(worker: Worker, member: int, end: float) -> None:
+def _log_occurrences(worker: Worker, member: int) -> None:
     own, log = worker.events.log, worker.log
-    for row in range(own.count):
-        if own.times[row] <= end:
-            if log.count == log.times.size:
-                in_python(worker, "grow", 0)
-            log.times[log.count] = own.times[row]
-            copy_into(log.states[log.count], own.states[row])
-            worker.log_members[log.count] = member
-            worker.log_events[log.count] = worker.events.log_events[row]
-            log.count += 1
+    for row in range(worker.events.tally.logged):
+        if log.count == log.times.size:
+            in_python(worker, "grow", 0)
+        log.times[log.count] = own.times[row]
+        copy_into(log.states[log.count], own.states[row])
+        worker.log_members[log.count] = member
+        worker.log_events[log.count] = worker.events.log_events[row]
+        log.count += 1
 
 
 @routine
@@ -164,7 +163,7 @@ def _store_outcome(worker: Worker, member: int, status: int, end: float) -> None
         for i in range(states.shape[1]):
             states[row, i] = own[row, i] if row < count else math.nan
     if worker.has_events:
-        _log_occurrences(worker, member, end)
+        _log_occurrences(worker, member)
     outcomes.end_times[member] = end
     outcomes.evaluations[member] = worker.system.evaluations
     outcomes.statuses[member] = status

@@ -12,7 +12,7 @@ _DENSE_MATRICES = 3  # the Jacobian, Newton's matrix and its factors
 def march_bytes(march: March) -> int:
     """Return the size of the output, the stored past and the working arrays."""
     rows, size = march.output.states.shape
-    total = 8 * (rows * (size + 2) + _VECTORS * size)  # each row has a time and a position too
+    total = 8 * (rows * (size + 1) + _VECTORS * size)  # each row has a time too
     if march.may_split:
         total += 8 * _VECTORS_FOR_SPLITS * size + march.system.lagged.nbytes
         if march.has_delays:

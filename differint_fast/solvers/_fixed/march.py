@@ -15,14 +15,16 @@ from ..._runtime.data.records import Record, record
 from .._model.problem import Problem, time_rounding
 from .._model.system import System, evaluate
 from .._reporting.outcome import DONE
-from .._reporting.output import Output, output_of
+from .._reporting.output import Output
+from .._trajectory.leg import Leg, line_between, place_leg
+from .._trajectory.outputs import append_output, first_output, store_outputs
+from .._trajectory.times import exactly
 from .past import Past, find_lagged
 
 MOST_STEPS = 2**53  # a float counts no further
 # A dt that divides the span but for rounding must not gain a step. These bound that rounding.
 _RATIO_ROUNDING = 1e-15  # relative
 _MOST_SLACK = 0.25  # steps
-_NO_POSITIONS = np.empty(0)
 
 
 @record
@@ -31,10 +33,11 @@ class March(Record):
 
     system: System
     output: Output
+    leg: Leg  # from `accepted` to `trial`
     past: Past
     has_delays: bool
     may_split: bool  # true with delays or events; see `splits.py`
-    positions: Buffer  # of the output's times, in steps, unless it keeps all
+    rounding: float  # times this close count as the same
     start: float
     end: float
     dt: float
@@ -71,14 +74,6 @@ def rounding_of(problem: Problem, dt: float) -> float:
     return min(time_rounding(problem.start, problem.end), _MOST_SLACK * dt)
 
 
-def _positions(problem: Problem, times: Floats, steps: int, dt: float) -> Floats:
-    """Return times in steps; one within rounding of a grid point is on it."""
-    positions = (times - problem.start) / dt
-    nearest = np.rint(positions)
-    rounding = time_rounding(problem.start, problem.end) / dt
-    return np.minimum(np.where(abs(positions - nearest) <= rounding, nearest, positions), steps)
-
-
 def march_of(problem: Problem, system: System, steps: int, past: Past | None) -> March:
     dt = (problem.end - problem.start) / steps
     size, first = problem.size, problem.taylor[0]
@@ -86,19 +81,14 @@ def march_of(problem: Problem, system: System, steps: int, past: Past | None) ->
         require_memory(
             8 * (steps + 1) * (size + 1), "without t_eval, a solution of {} steps", steps
         )
-        positions = _NO_POSITIONS
-        output = output_of(problem, np.empty(steps + 1), 1, keeps_all=True)
-        output.times[0] = problem.start
-    else:
-        positions = _positions(problem, problem.times, steps, dt)
-        output = output_of(
-            problem, problem.times, int(np.count_nonzero(positions <= 0)), keeps_all=False
-        )
+    rounding = rounding_of(problem, dt)
+    trial, accepted = first.copy(), first.copy()
     return March(
         system=system,
-        output=output,
+        output=first_output(problem, steps + 1, rounding),
+        leg=line_between(accepted, trial),
         past=past,
-        positions=positions,
+        rounding=rounding,
         start=problem.start,
         end=problem.end,
         dt=dt,
@@ -108,8 +98,8 @@ def march_of(problem: Problem, system: System, steps: int, past: Past | None) ->
         step_powers=np.array([step_factor(-order, dt) for order in problem.orders])[
             problem.order_of
         ],
-        trial=first.copy(),
-        accepted=first.copy(),
+        trial=trial,
+        accepted=accepted,
         value=system.values[0],
         slope=np.zeros(size),
     )
@@ -127,10 +117,17 @@ def largest(values: Floats) -> float:
 
 
 @inline
+def begin_leg(march: March, start: float) -> None:
+    place_leg(march.leg, exactly(start), march.time - start, march.time)
+
+
+@inline
 def next_step(march: March) -> None:
+    last_time = march.time
     march.step += 1
     march.time = march.end if march.step == march.steps else march.step * march.dt + march.start
     march.system.position = march.step
+    begin_leg(march, last_time)
 
 
 @inline
@@ -160,18 +157,25 @@ def evaluate_trial(march: March) -> None:
 
 
 @inline
-def accept(march: March) -> None:
-    """Take the trial as this step's solution, and store the outputs up to it."""
-    output, trial, accepted = march.output, march.trial, march.accepted
-    if output.keeps_all:
-        output.times[output.count] = march.time
-        copy_into(output.states[output.count], trial)
-        output.count += 1
-    while output.count < march.positions.size and march.positions[output.count] <= march.step:
-        back = march.step - march.positions[output.count]  # in steps
-        for i in range(trial.size):
-            output.states[output.count, i] = (1 - back) * trial[i] + back * accepted[i]
-        output.count += 1
-    copy_into(accepted, trial)
+def store_until(march: March, t: float, fraction: float) -> None:
+    """Store the outputs up to this point of the leg. One within rounding of it gets its state."""
+    output, rounding = march.output, march.rounding
+    if not output.keeps_all:
+        until = math.inf if t == march.end else t + rounding  # `t_eval` may pass the end a little
+        store_outputs(output, march.leg, until, t - rounding, fraction)
+    elif output.count == march.step and t >= march.time - rounding:
+        append_output(output, march.leg, march.time, fraction)
+
+
+@inline
+def end_step(march: March) -> None:
+    copy_into(march.accepted, march.trial)
     if march.step == march.steps:
         march.status = DONE
+
+
+@inline
+def accept(march: March) -> None:
+    """Take the trial as this step's solution, and store the outputs up to it."""
+    store_until(march, march.time, 1.0)
+    end_step(march)

@@ -16,7 +16,8 @@ from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.records import Record, in_python, record
 from .._model.options import Options
 from .._model.problem import Problem
-from .._model.system import System, call_other
+from .._model.system import System
+from .._trajectory.prehistory import Prehistory, prehistory_of, read_prehistory
 
 _SPARE_ROWS = 3  # the two ends of an interpolation, and one for rounding
 _FIRST_JUMPS = 4  # the first room for jumps, which doubles when it runs short
@@ -29,8 +30,7 @@ class Past(Record):
     start: float
     dt: float
     rounding: float  # times this close count as the same
-    history_function: int  # its place among the system's functions, or 0 if it is constant
-    constant_history: Buffer
+    prehistory: Prehistory
     initial_state: Buffer
     states: Matrix  # a ring: the continuous part at each recent step
     newest: int  # the last step in the ring
@@ -60,15 +60,13 @@ def past_of(problem: Problem, options: Options, system: System, dt: float, round
     require_memory(8 * rows * problem.size, "the past over a delay of {} steps", rows - _SPARE_ROWS)
     states = np.zeros((rows, problem.size))
     states[0] = problem.taylor[0]
-    is_function = callable(options.history)
     return Past(
         system=system,
         delays=options.delays,
         start=problem.start,
         dt=dt,
         rounding=rounding,
-        history_function=len(system.functions) - 1 if is_function else 0,
-        constant_history=problem.taylor[0] if is_function else options.history,
+        prehistory=prehistory_of(problem, options, system),
         initial_state=problem.taylor[0],
         states=states,
         jump_times=np.full(_FIRST_JUMPS, problem.start),
@@ -76,17 +74,6 @@ def past_of(problem: Problem, options: Options, system: System, dt: float, round
         jump_count=1,
         arrived=np.zeros(options.delays.size, np.int64),
     )
-
-
-@inline
-def _history_at(past: Past, t: float, out: Buffer) -> None:
-    system = past.system
-    if past.history_function:
-        system.times[0] = min(t, past.start - past.rounding)  # the near side of a jump at the start
-        call_other(system, past.history_function, returns_state=True)
-        copy_into(out, system.values[0])
-    else:
-        copy_into(out, past.constant_history)
 
 
 @inline
@@ -117,7 +104,8 @@ def find_lagged(past: Past, t: float, state: Buffer) -> None:
         if past.arrived[k]:
             copy_into(lagged, past.levels[past.arrived[k] - 1])
         else:
-            _history_at(past, lagged_time, lagged)
+            near_side = past.start - past.rounding  # of a jump at the start
+            read_prehistory(past.prehistory, min(lagged_time, near_side), lagged)
             if lagged_time <= past.start + past.rounding:
                 continue
             for i in range(lagged.size):  # the solution goes on from the end of the history

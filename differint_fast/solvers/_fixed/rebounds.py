@@ -13,39 +13,40 @@ from ..._runtime.compiler.jit import inline, routine
 from ..._runtime.compiler.signatures import Buffer
 from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.records import Record, record
-from .._trajectory.events import event_value
-from .crossings import Scanner
-from .march import evaluate_at
+from .._trajectory.events import Events, event_value
+from .march import March, evaluate_at
 
 _PROBE_SHARE = 1e-3  # of a step's motion: far above rounding, and short enough to be straight
 
 
 @record
 class Rebounds(Record):
-    scanner: Scanner
+    march: March
+    events: Events
     orders: Buffer  # of each equation
     slope_before: Buffer  # `fun` just before the reset, or 0 where that says nothing of the motion
+    probe: Buffer  # working memory
 
 
-def rebounds_of(scanner: Scanner, orders: Buffer) -> Rebounds:
-    return Rebounds(scanner=scanner, orders=orders, slope_before=np.zeros(orders.size))
+def rebounds_of(march: March, events: Events, orders: Buffer) -> Rebounds:
+    slope, probe = np.zeros((2, orders.size))
+    return Rebounds(march=march, events=events, orders=orders, slope_before=slope, probe=probe)
 
 
 @inline
-def _stays_on_zero(scanner: Scanner, event: int) -> bool:
-    events = scanner.events
-    has_reset = events.resets[event] != 0
-    return has_reset and scanner.approaches[event] != 0 and events.values[event] == 0
+def _stays_on_zero(events: Events, event: int, t: float) -> bool:
+    """Say whether the event has come to its zero just now, and its reset has left it there."""
+    has_arrived = events.last_reset_times[event] == t and events.zero_sides[event] != 0
+    return has_arrived and events.tally.values[event] == 0
 
 
 @routine
 def note_slope_before(rebounds: Rebounds, t: float, state: Buffer) -> None:
     """Evaluate `fun` at the state before the resets, if one of them may be a bounce."""
-    scanner, slope = rebounds.scanner, rebounds.slope_before
-    march = scanner.segment.march
+    march, events, slope = rebounds.march, rebounds.events, rebounds.slope_before
     is_needed = False
-    for event in range(scanner.approaches.size):
-        is_needed |= _stays_on_zero(scanner, event)
+    for event in range(events.functions.size):
+        is_needed |= _stays_on_zero(events, event, t)
     if not is_needed:
         return
     evaluate_at(march, t, state)
@@ -59,23 +60,22 @@ def note_slope_before(rebounds: Rebounds, t: float, state: Buffer) -> None:
 
 @routine
 def _value_along(rebounds: Rebounds, event: int, t: float, state: Buffer, slope: Buffer) -> float:
-    scanner = rebounds.scanner
-    probe, step_powers = scanner.state, scanner.segment.march.step_powers
+    probe, step_powers = rebounds.probe, rebounds.march.step_powers
     for i in range(probe.size):
         probe[i] = state[i]
         if rebounds.slope_before[i] != 0 and math.isfinite(slope[i]):
             probe[i] += _PROBE_SHARE * step_powers[i] * slope[i]
-    return event_value(scanner.events, event, t, probe)
+    return event_value(rebounds.events, event, t, probe)
 
 
 @routine
 def expect_rebounds(rebounds: Rebounds, t: float, state: Buffer, slope_after: Buffer) -> None:
     """Mark the events whose functions the resets have turned round."""
-    scanner = rebounds.scanner
-    for event in range(scanner.approaches.size):
-        if _stays_on_zero(scanner, event):
-            value = scanner.events.latest_values[event]
+    events = rebounds.events
+    for event in range(events.functions.size):
+        if _stays_on_zero(events, event, t):
+            value = events.latest_values[event]
             before = _value_along(rebounds, event, t, state, rebounds.slope_before) - value
             after = _value_along(rebounds, event, t, state, slope_after) - value
             if before * after < 0:
-                scanner.rebounds[event] = scanner.approaches[event]
+                events.must_bounce[event] = 1

@@ -106,7 +106,7 @@ def _splitting_march(
     march.taylor = problem.taylor.copy()  # resets change it, and the default history must stay
     march.has_delays = past is not None
     march.may_split = True
-    return march, splits_of(problem, options, march, method, rounding)
+    return march, splits_of(problem, options, march, method)
 
 
 def prepare_fixed(problem: Problem, options: Options | None, method: str, dt: Any) -> Prepared:
@@ -133,7 +133,7 @@ def prepare_fixed(problem: Problem, options: Options | None, method: str, dt: An
     events = splits.scanner.events if splits is not None and splits.has_events else None
 
     def ending() -> Ending:
-        extras = {} if options is None else occurrences(problem, options, events, march.time)
+        extras = {} if options is None else occurrences(problem, options, events)
         return Ending(march.status, march.time, march.output, march.system, matrix, extras)
 
     is_large = matrix is not None and not matrix.jacobian.is_small

@@ -16,14 +16,15 @@ from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.records import Record, record
 from .._model.options import Options
 from .._model.problem import Problem
-from .._reporting.outcome import DONE, EVENT, NOT_FINITE, PILE_UP, RUNNING
+from .._reporting.outcome import EVENT, NOT_FINITE, PILE_UP, RUNNING
 from .._trajectory.events import events_of
+from .._trajectory.leg import fraction_at, state_on, time_on
+from .._trajectory.outputs import append_event_output
 from .._trajectory.resets import apply_resets
-from .crossings import Scanner, scan, scanner_of
-from .march import March, evaluate_at, largest
+from .._trajectory.scan import Scanner, scan, scanner_of
+from .march import March, begin_leg, end_step, evaluate_at, largest, store_until
 from .past import mark_arrivals, next_arrival, store_jump, store_step
 from .rebounds import Rebounds, expect_rebounds, note_slope_before, rebounds_of
-from .segment import Segment, end_output_at, segment_of, state_at, store_outputs
 
 # The share of a step's area that each method takes from `fun` at the end of the step.
 _END_SHARES = {"forward_euler": 0.0, "pece": 0.5, "trapezoidal": 0.5, "backward_euler": 1.0}
@@ -36,7 +37,6 @@ class Splits(Record):
     """After `next_split`, the state at the step's end is `known + end_weights * fun` there."""
 
     march: March
-    segment: Segment
     scanner: Scanner
     rebounds: Rebounds
     has_events: bool
@@ -44,12 +44,11 @@ class Splits(Record):
     step_weights: Buffer  # the integral of 1 over a whole step
     end_share: float
     end_fractions: Buffer  # of the rule's weight over a step, the part that is at its end
-    reached: float  # the time up to which this step has been handled
     resets_in_step: int
     rest: float  # of the step after the last split, in steps
     known: Buffer
     end_weights: Buffer
-    start_slope: Buffer  # `fun` at the start of the segment
+    start_slope: Buffer  # `fun` at the start of the leg
     excess: Buffer
     # The states on both sides of the split, and their accuracy.
     before: Buffer
@@ -57,22 +56,18 @@ class Splits(Record):
     errors: Buffer
 
 
-def splits_of(
-    problem: Problem, options: Options, march: March, method: str, rounding: float
-) -> Splits:
-    segment = segment_of(march, rounding)
+def splits_of(problem: Problem, options: Options, march: March, method: str) -> Splits:
     orders = np.array(problem.orders)[problem.order_of]
     gammas = np.array([math.gamma(1 + order) for order in problem.orders])[problem.order_of]
     scanner = rebounds = None
     if options.events:
-        scanner = scanner_of(events_of(problem, options, march.system), segment)
-        rebounds = rebounds_of(scanner, orders)
+        scanner = scanner_of(problem, events_of(problem, options, march.system), march.leg)
+        rebounds = rebounds_of(march, scanner.events, orders)
     end_share = _END_SHARES[method]
     is_trapezoid = 0 < end_share < 1
     vectors = "known", "end_weights", "start_slope", "excess", "before", "after", "errors"
     return Splits(
         march=march,
-        segment=segment,
         scanner=scanner,
         rebounds=rebounds,
         has_events=bool(options.events),
@@ -80,7 +75,6 @@ def splits_of(
         step_weights=march.step_powers / gammas,
         end_share=end_share,
         end_fractions=1 / (1 + orders) if is_trapezoid else np.full(problem.size, end_share),
-        reached=problem.start,
         **{name: np.zeros(problem.size) for name in vectors},
     )
 
@@ -88,6 +82,7 @@ def splits_of(
 @routine
 def begin_step(splits: Splits, slope: Buffer) -> None:
     """Note `fun` at the last grid point, and add the excess before the history sums take it."""
+    splits.resets_in_step = 0
     for i in range(slope.size):
         splits.start_slope[i] = slope[i]
         slope[i] += splits.excess[i]
@@ -95,23 +90,11 @@ def begin_step(splits: Splits, slope: Buffer) -> None:
 
 
 @routine
-def _end_step(splits: Splits) -> None:
-    march = splits.march
-    copy_into(march.accepted, march.trial)
-    splits.segment.start = march.time
-    splits.resets_in_step = 0
-    if march.has_delays:
-        store_step(march.past, march.trial)
-    if march.step == march.steps:
-        march.status = DONE
-
-
-@routine
 def _handle_events(splits: Splits, t: float) -> bool:
     """Apply the events that are due to `after`, and say whether the state has jumped."""
     march, events = splits.march, splits.scanner.events
     before, after = splits.before, splits.after
-    time_error = splits.segment.rounding / march.dt  # in steps
+    time_error = march.rounding / march.dt  # in steps
     for i in range(before.size):
         motion = abs(march.trial[i] - march.accepted[i])
         splits.errors[i] = _STATE_ROUNDING * abs(before[i]) + time_error * motion
@@ -128,15 +111,15 @@ def _handle_events(splits: Splits, t: float) -> bool:
 
 @routine
 def _split(splits: Splits, t: float) -> None:
-    """Start a new segment from `after`, and replace the rule's integral from `t` on."""
-    march, segment = splits.march, splits.segment
+    """Start a new leg from `after`, and replace the rule's integral from `t` on."""
+    march = splits.march
     start_slope, end_slope, new_slope = splits.start_slope, march.slope, march.value
     if t > march.start or splits.end_share < 1:
         evaluate_at(march, t, splits.after)
     else:  # backward Euler allows a `fun` that is singular at the start
         copy_into(new_slope, end_slope)
-    is_at_end = march.time - t <= segment.rounding
-    share_back = 0.0 if is_at_end else (march.time - t) / (march.time - segment.start)
+    is_at_end = march.time - t <= march.rounding
+    share_back = 0.0 if is_at_end else (march.time - t) / march.leg.size
     splits.rest = 0.0 if is_at_end else (march.time - t) / march.dt
     for i in range(new_slope.size):
         old_slope = start_slope[i]  # what the rule has taken for `fun` at `t`
@@ -153,7 +136,7 @@ def _split(splits: Splits, t: float) -> None:
         start_slope[i] = new_slope[i]
         march.taylor[0, i] += jump
     copy_into(march.accepted, splits.after)
-    segment.start = splits.reached = march.time if is_at_end else t
+    begin_leg(march, march.time if is_at_end else t)
 
 
 @routine
@@ -178,39 +161,43 @@ def _split_at_reset(splits: Splits, t: float) -> None:
 
 
 @inline
-def _is_stopped_by_events(splits: Splits, t: float) -> bool:
+def _is_stopped_by_events(splits: Splits, t: float, fraction: float) -> bool:
     march = splits.march
     if not splits.has_events or splits.scanner.events.status == RUNNING:
         return False
     march.status = splits.scanner.events.status
-    if march.status == EVENT:
-        end_output_at(splits.segment, t)
+    if march.status == EVENT and march.output.keeps_all:
+        append_event_output(march.output, march.leg, t, fraction, march.rounding)
     march.time = t
     return True
 
 
 @routine
 def next_split(splits: Splits) -> bool:
-    """Go along the step, storing outputs and events. Say whether its rest must be taken again."""
-    march, segment = splits.march, splits.segment
+    """Go along the leg, storing outputs and events. Say whether its rest must be taken again."""
+    march, leg = splits.march, splits.march.leg
+    fraction = 0.0 if leg.size > 0 else 1.0
     while march.status == RUNNING:
         arrival = next_arrival(march.past) if march.has_delays else math.inf
-        t = march.time
-        if arrival < march.time - segment.rounding:
-            t = max(arrival, splits.reached)
+        t, goal, has_due = march.time, 1.0, False
+        if arrival < march.time - march.rounding:
+            t, goal = max(arrival, leg.start), fraction_at(leg, arrival)
         if splits.has_events:
-            t = scan(splits.scanner, splits.reached, t)
-        if _is_stopped_by_events(splits, t):
+            tally = splits.scanner.events.tally
+            fraction, has_due = scan(splits.scanner, tally, fraction, goal), tally.has_due
+        if splits.has_events and fraction < goal:
+            t = time_on(leg, fraction)
+        else:
+            fraction = goal
+        if _is_stopped_by_events(splits, t, fraction):
             break
-        splits.reached = t
-        store_outputs(segment, t)
-        has_due = splits.has_events and splits.scanner.has_due
-        has_arrived = arrival <= t + segment.rounding
+        store_until(march, t, fraction)
+        has_arrived = arrival <= t + march.rounding
         if has_due or has_arrived:
-            state_at(segment, t, splits.before)
+            state_on(leg, fraction, splits.before)
             copy_into(splits.after, splits.before)
         has_jumped = has_due and _handle_events(splits, t)
-        if _is_stopped_by_events(splits, t):
+        if _is_stopped_by_events(splits, t, fraction):
             break
         if has_jumped:
             _split_at_reset(splits, t)
@@ -219,7 +206,9 @@ def next_split(splits: Splits) -> bool:
             mark_arrivals(march.past, t)
             _split(splits, t)
             return True
-        if t == march.time:
-            _end_step(splits)
+        if fraction == 1:
+            end_step(march)
+            if march.has_delays:
+                store_step(march.past, march.trial)
             break
     return False

@@ -26,7 +26,7 @@ from .exceptions import explain, explain_signature
 from .jitted_args import checked_args_type
 from .mass import Mass, solve_small
 from .problem import Function
-from .values import checked_value
+from .values import checked_value, event_number
 
 FUN = 0  # its place among the functions
 REPORT_EVERY = 0.05  # seconds between checks for Ctrl-C
@@ -129,9 +129,7 @@ class System(Record):
         if call.returns_state:
             value[:] = checked_value(name, returned, value.shape, call.is_complex)
         else:
-            self.values[0, 0] = (
-                returned if _is_float(returned) else checked_value(name, returned, (), False)
-            )
+            self.values[0, 0] = returned if _is_float(returned) else event_number(name, returned)
 
     def solve_with_mass(self, count: int) -> None:
         with np.errstate(all="ignore"):

@@ -49,6 +49,12 @@ def checked_value(name: str, returned: Any, shape: tuple[int, ...], is_complex: 
     return value.reshape(shape)
 
 
+def event_number(name: str, returned: Any) -> Any:
+    """Return what an event gave. A boolean counts as a sign, so that each change is a crossing."""
+    value = checked_value(name, returned, (), False)
+    return 2 * value - 1 if np.asarray(returned).dtype == bool else value
+
+
 def checked_matrix(name: str, given: Any, size: int, is_complex: bool, must_be_finite: bool) -> Any:
     """Return a square matrix of our own, dense or in compressed columns."""
     verb = "return or be" if name == "jac" else "be"

@@ -20,6 +20,32 @@ _LARGE_SYSTEM, _SHORT_LOG, _LONG_LOG = 100, 4, 256
 
 
 @record
+class Tally(Record):
+    """What is known of each event at one point of the solution. A scan moves a tally forward."""
+
+    has_begun: bool
+    values: Buffer  # of each function; 0 until the function has left its last zero
+    earlier_values: Buffer  # at the start of the leg
+    approaches: Buffer  # just before the event last occurred
+    has_bounced: Integers  # 1 if the function left its last zero on the side that it came from
+    counts: Integers
+    logged: int  # the occurrences of all events
+    is_due: Integers  # 1 if the event occurs at this point, and has not been handled
+    has_due: bool
+
+
+def tally_of(count: int) -> Tally:
+    return Tally(
+        values=np.zeros(count),
+        earlier_values=np.zeros(count),
+        approaches=np.zeros(count),
+        has_bounced=np.zeros(count, np.int64),
+        counts=np.zeros(count, np.int64),
+        is_due=np.zeros(count, np.int64),
+    )
+
+
+@record
 class Events(Record):
     system: System
     span: float
@@ -29,21 +55,21 @@ class Events(Record):
     resets: Integers
     directions: Buffer
     terminal_counts: Integers  # the occurrence that is terminal, or 0
-    counts: Integers
-    values: Buffer  # at the last time reached; 0 until the function has left its last zero
-    zero_margins: Buffer  # how far the function must move to have left that zero
-    is_due: Integers  # 1 if the event occurs at the present instant, and has not been handled
+    tally: Tally  # at the end of the accepted solution
+    zero_margins: Buffer  # how far the function must move to have left its last zero
+    zero_sides: Buffer  # the sign with which the function came to that zero, or 0 at the start
     # What `resets.py` keeps, to tell when resets pile up.
+    must_bounce: Integers  # 1 if the function must leave that zero on the side that it came from
     last_reset_times: Buffer
-    last_gaps: Buffer  # between the last two resets
-    shrinking_gaps: Integers  # how many gaps in a row were shorter than the one before
+    longest_gaps: Buffer  # between two resets, or before the first
     recent_resets: int
     recent_since: float
     # Working memory for `resets.py`.
     values_on_arrival: Buffer
     latest_values: Buffer
     is_on_zero: Integers
-    # Every occurrence so far.
+    nudged_state: Buffer
+    # The occurrences, in as many rows as a tally has logged.
     log: Output
     log_events: Integers
 
@@ -63,34 +89,30 @@ def events_of(problem: Problem, options: Options, system: System) -> Events:
         resets=np.array([places.get(RESET_NAME.format(k), 0) for k in range(count)], np.int64),
         directions=np.array([event.direction for event in options.events]),
         terminal_counts=np.array([event.terminal_count for event in options.events], np.int64),
-        counts=np.zeros(count, np.int64),
-        values=np.zeros(count),
+        tally=tally_of(count),
         zero_margins=np.zeros(count),
-        is_due=np.zeros(count, np.int64),
-        last_reset_times=np.full(count, -np.inf),
-        last_gaps=np.zeros(count),
-        shrinking_gaps=np.zeros(count, np.int64),
+        zero_sides=np.zeros(count),
+        must_bounce=np.zeros(count, np.int64),
+        last_reset_times=np.full(count, problem.start),
+        longest_gaps=np.zeros(count),
         recent_since=problem.start,
         values_on_arrival=np.zeros(count),
         latest_values=np.zeros(count),
         is_on_zero=np.zeros(count, np.int64),
+        nudged_state=np.zeros(problem.size),
         log=output_of(problem, np.empty(room), 0, keeps_all=True),
         log_events=np.empty(room, np.int64),
     )
 
 
-def occurrences(
-    problem: Problem, options: Options, events: Events | None, end: float
-) -> dict[str, Any]:
-    """Return the result's fields `t_events` and `y_events`, for the occurrences up to `end`."""
+def occurrences(problem: Problem, options: Options, events: Events | None) -> dict[str, Any]:
+    """Return the result's fields `t_events` and `y_events`."""
     if events is None:
         return {"t_events": [], "y_events": []} if options.lists_events else {}
-    count = events.log.count
+    count = events.tally.logged
     times = events.log.times[:count]
     states = events.log.states[:count].view(problem.dtype)
-    chosen = [
-        (events.log_events[:count] == k) & (times <= end) for k in range(events.functions.size)
-    ]
+    chosen = [events.log_events[:count] == k for k in range(events.functions.size)]
     return {"t_events": [times[own] for own in chosen], "y_events": [states[own] for own in chosen]}
 
 
@@ -125,12 +147,30 @@ def occurs_between(events: Events, event: int, before: float, after: float) -> b
     return before != 0 and not keeps_sign(before, after) and is_wanted_direction
 
 
+@inline
+def is_terminal_next(events: Events, tally: Tally, event: int) -> bool:
+    return tally.counts[event] + 1 == events.terminal_counts[event]
+
+
 @routine
-def log_occurrence(events: Events, event: int, t: float, state: Buffer) -> None:
-    log = events.log
-    if log.count == log.times.size:
+def log_occurrence(events: Events, tally: Tally, event: int, t: float, state: Buffer) -> None:
+    log, row = events.log, tally.logged
+    if row == log.times.size:
         in_python(events, "grow", 0)
-    log.times[log.count] = t
-    events.log_events[log.count] = event
-    copy_into(log.states[log.count], state)
-    log.count += 1
+    log.times[row] = t
+    events.log_events[row] = event
+    copy_into(log.states[row], state)
+    tally.logged += 1
+    tally.counts[event] += 1
+
+
+@routine
+def copy_tally(target: Tally, source: Tally) -> None:
+    """Copy all but the events that are due."""
+    target.has_begun, target.logged = source.has_begun, source.logged
+    for event in range(source.values.size):
+        target.values[event] = source.values[event]
+        target.earlier_values[event] = source.earlier_values[event]
+        target.approaches[event] = source.approaches[event]
+        target.has_bounced[event] = source.has_bounced[event]
+        target.counts[event] = source.counts[event]

@@ -1,18 +1,26 @@
 """Resets: the jumps of the state at events, and the further events that those jumps set off."""
 
+import numpy as np
+
 from ..._runtime.compiler.jit import inline, routine
 from ..._runtime.compiler.signatures import Buffer
 from .._reporting.outcome import EVENT, PILE_UP, RUNNING
-from .events import Events, call_checked, event_value, log_occurrence, occurs_between
+from .events import Events, call_checked, event_value, keeps_sign, log_occurrence, occurs_between
 
 # Resets pile up if each event has so many within this share of the span: a billion in all.
 _MOST_RECENT_RESETS = 100
 _RECENT_SHARE = 1e-7
-_SHRINKING = 0.99  # a gap below this share of the one before counts as shorter
+# Bounces are dying out once one lasts less than this share of the longest. If the function then
+# passes through zero, the next bounce was too small to see.
+_DYING_BOUNCE = 1e-2
 _REAL_JUMP = 3  # times the error of the state; a smaller jump is lost in that error
-_MARGIN = 2  # times what is left of an event's function at its root
-# A function that is this near to zero, relative to its jump, starts the jump from zero. That is so
-# for a second event at the same threshold as the one that resets.
+_MARGIN = 2  # times what is left of an event's function at its root, or its rounding error
+# That error is measured by nudging t and the state by these shares. Each equation takes a different
+# part of its nudge, so that nudges do not cancel in a function such as y[0] - y[1].
+_TIME_NUDGE, _STATE_NUDGE, _GOLDEN_RATIO = 1e-15, 1e-14, (1 + 5**0.5) / 2
+_MOST_ROUNDING = 0.1  # of the function's value before its root; a larger change is a jump
+# A function that has come this near to zero, relative to its value at the start of the leg, is at
+# its zero. That is so for a second event at the same threshold as the one that resets.
 _TOUCHING = 1e-6
 _NONE_DUE = -1
 
@@ -20,12 +28,10 @@ _NONE_DUE = -1
 @routine
 def _count_reset(events: Events, event: int, t: float) -> None:
     gap = t - events.last_reset_times[event]
-    if gap < _SHRINKING * events.last_gaps[event]:
-        events.shrinking_gaps[event] += 1
-    else:
-        events.shrinking_gaps[event] = 0
+    is_dying = gap < _DYING_BOUNCE * events.longest_gaps[event]
+    events.must_bounce[event] = is_dying and events.tally.has_bounced[event] != 0
     events.last_reset_times[event] = t
-    events.last_gaps[event] = gap
+    events.longest_gaps[event] = max(events.longest_gaps[event], gap)
     if t - events.recent_since > _RECENT_SHARE * events.span:
         events.recent_resets = 0
         events.recent_since = t
@@ -55,11 +61,11 @@ def _find_carried_events(events: Events, cause: int, t: float, state: Buffer) ->
         before = events.latest_values[event]
         after = event_value(events, event, t, state)
         events.latest_values[event] = after
-        starts_from_zero = events.is_on_zero[event] or abs(before) < _TOUCHING * abs(after)
+        starts_from_zero = events.is_on_zero[event]
         if abs(after) > events.zero_margins[event] and after != before:
             events.is_on_zero[event] = 0
         if event != cause and not starts_from_zero and occurs_between(events, event, before, after):
-            events.is_due[event] = 1
+            events.tally.is_due[event] = 1
 
 
 @inline
@@ -67,37 +73,60 @@ def _next_due(events: Events, last: int) -> int:
     """Return the next event that is due, going round from the last one so that each gets a turn."""
     count = events.functions.size
     for later in range(1, count + 1):
-        if events.is_due[(last + later) % count]:
+        if events.tally.is_due[(last + later) % count]:
             return (last + later) % count
     return _NONE_DUE
 
 
 @routine
-def _note_values(events: Events, t: float, state: Buffer) -> None:
-    for event in range(events.functions.size):
-        value = event_value(events, event, t, state)
-        events.values_on_arrival[event] = events.latest_values[event] = value
-        if events.is_due[event]:
-            events.zero_margins[event] = _MARGIN * abs(value)
-            events.values[event] = 0.0
-        events.is_on_zero[event] = events.values[event] == 0
+def _rounding_error(events: Events, event: int, t: float, state: Buffer) -> float:
+    nudged = events.nudged_state
+    for i in range(state.size):
+        nudged[i] = state[i] * (1 + _STATE_NUDGE * ((i + 1) * _GOLDEN_RATIO % 1))
+    value = event_value(events, event, t - _TIME_NUDGE * abs(t), nudged)
+    change = abs(value - events.values_on_arrival[event])
+    return min(change, _MOST_ROUNDING * abs(events.tally.approaches[event]))
+
+
+@routine
+def _note_arrival(events: Events, event: int, t: float, state: Buffer) -> None:
+    """Note a function's value before the resets, and settle whether the function is at a zero."""
+    tally = events.tally
+    value, earlier = event_value(events, event, t, state), tally.earlier_values[event]
+    events.values_on_arrival[event] = events.latest_values[event] = value
+    is_touching = abs(value) < _TOUCHING * abs(earlier)
+    has_crossed = not keeps_sign(earlier, tally.values[event])
+    if is_touching and not has_crossed and occurs_between(events, event, earlier, 0.0):
+        tally.is_due[event] = 1
+    approach = tally.approaches[event]
+    if tally.is_due[event] and abs(value) == abs(approach) == 1:
+        # A boolean has no zero. If it has not changed yet, the next scan finds it again.
+        tally.is_due[event] = value != approach
+        tally.values[event] = value
+    elif tally.is_due[event]:
+        error = _rounding_error(events, event, t, state) if approach else 0.0
+        events.zero_margins[event] = _MARGIN * max(abs(value), error)
+        events.zero_sides[event] = np.sign(approach)
+        tally.values[event] = 0.0
+    events.is_on_zero[event] = tally.values[event] == 0 or (is_touching and has_crossed)
 
 
 @routine
 def apply_resets(events: Events, t: float, state: Buffer, errors: Buffer) -> None:
     """Log the events that are due, and replace the state by the one after their resets.
 
-    The caller marks events in `is_due`, at their roots. An event that a reset carries across zero
+    A scan marks events as due, at their roots. An event that a reset carries across zero
     occurs at the same instant. `errors` says how accurate each equation's state is.
     """
-    _note_values(events, t, state)
+    tally = events.tally
+    for event in range(events.functions.size):
+        _note_arrival(events, event, t, state)
     has_moved = False
     event = _next_due(events, events.functions.size - 1)
     while event != _NONE_DUE and events.status == RUNNING:
-        events.is_due[event] = 0
-        log_occurrence(events, event, t, state)
-        events.counts[event] += 1
-        if events.counts[event] == events.terminal_counts[event]:
+        tally.is_due[event] = 0
+        log_occurrence(events, tally, event, t, state)
+        if tally.counts[event] == events.terminal_counts[event]:
             events.status = EVENT
         elif events.resets[event]:
             has_moved |= _jump(events, event, t, state, errors)
@@ -108,6 +137,6 @@ def apply_resets(events: Events, t: float, state: Buffer, errors: Buffer) -> Non
         if events.latest_values[event] == events.values_on_arrival[event]:
             continue
         if not events.is_on_zero[event]:
-            events.values[event] = events.latest_values[event]
+            tally.values[event] = events.latest_values[event]
         elif not has_moved and events.status == RUNNING:  # the event would occur again at once
             events.status = PILE_UP

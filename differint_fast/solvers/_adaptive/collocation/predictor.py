@@ -9,7 +9,8 @@ from ...._runtime.compiler.signatures import Matrix
 from ...._runtime.data.records import Record, record
 from ...._simd.codegen import LANES
 from ...._simd.vector import load, splat, store
-from ..radau import FEW_STAGES, Rule, multiply_row, next_legendre
+from ..._trajectory.pieces import next_legendre
+from ..radau import FEW_STAGES, Rule, multiply_row
 from ..step import Step
 
 # Beyond its own step a Legendre polynomial grows fast, and higher terms would magnify rounding.

@@ -21,17 +21,17 @@ from ...._simd.vector import load, splat, store
 from ..._model.problem import Problem
 from ..._model.system import evaluate
 from ..._newton.zeros import solve_keeping_zeros
+from ..._trajectory.outputs import SAMPLES_IN_SPAN, watched_times
+from ..._trajectory.pieces import Pieces, next_legendre, state_at, states_at
 from ..._trajectory.times import exactly, time_between
 from ..collocation.stages import Newton, set_point, steps_of_growth
 from ..collocation.trust import is_linear_within_tolerance, matrix_contraction
-from ..dense_output import Pieces, fit_piece, state_at, states_at
-from ..radau import alpha_of, multiply_row, next_legendre
+from ..dense_output import fit_piece
+from ..radau import alpha_of, multiply_row
 from ..step import start_of, time_at
 from ..tolerance import TINY, scaled_norm
 from .probes import expand_frozen_slopes
 
-SAMPLES_IN_SPAN = 256  # so that a pulse of 1/250 of the span always covers one
-MOST_OUTPUT_SAMPLES = 10_000  # a longer `t_eval` is thinned evenly, to bound the calls of `fun`
 # An input that has shown many jumps or kinks probably has finer ones too, and is sampled more.
 _SAMPLES_PER_FEATURE, _MOST_SAMPLES_IN_SPAN = 64, 20_000
 _STIFF_FROM = 30  # size**alpha times a row sum of the Jacobian
@@ -43,7 +43,6 @@ _NEAR_ZERO = 1e-3  # of atol; `fun` may be undefined at zero itself
 _ROOT_ITERATIONS = 6
 _MOST_ZERO_CROSSINGS = 4  # sampled in one step, since each costs an evaluation of every equation
 _NO_EQUATION = -1
-_NO_TIMES = np.zeros(0)
 
 
 @record
@@ -71,14 +70,11 @@ class Pulses(Record):
 
 
 def pulses_of(problem: Problem, newton: Newton, pieces: Pieces) -> Pulses:
-    times = _NO_TIMES if problem.times is None else problem.times
-    if times.size > MOST_OUTPUT_SAMPLES:
-        times = times[np.linspace(0, times.size - 1, MOST_OUTPUT_SAMPLES).round().astype(int)]
     return Pulses(
         newton=newton,
         pieces=pieces,
         span=problem.end - problem.start,
-        output_times=times,
+        output_times=watched_times(problem),
         series=np.zeros(newton.step.slopes.shape),
         fractions=np.zeros(newton.rule.nodes.size),
         times=np.zeros(newton.rule.stages),
@@ -118,10 +114,8 @@ def _set_states(pulses: Pulses) -> None:
             for i in range(len(fitted)):
                 points[point, i] = newton.step.states[i, stages // 2]
         return
-    states_at(pulses.pieces, pulses.fractions, pulses.basis, fitted)
+    states_at(pulses.pieces, pulses.pieces.count, pulses.fractions, points[:waiting])
     for point in range(waiting):
-        for i in range(len(fitted)):
-            points[point, i] = fitted[i, point]
         if zero_equations[point] != _NO_EQUATION:
             points[point, zero_equations[point]] = pulses.near_zeros[point]
 

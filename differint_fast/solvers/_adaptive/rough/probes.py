@@ -12,7 +12,6 @@ from ...._runtime.data.arrays import copy_into
 from ..._model.system import evaluate
 from ..._trajectory.times import float_above, float_below
 from ..collocation.stages import Newton, evaluate_at_nodes, set_point
-from ..dense_output import Pieces
 from ..memory import Memory
 from ..radau import alpha_of, multiply_row
 from ..step import Step, starts_segment, time_for_fun
@@ -77,9 +76,7 @@ def _end_derivative(series: Floats, stages: int, size: float, side: int) -> floa
 
 
 @routine
-def probe_segment_start(
-    newton: Newton, pieces: Pieces, memory: Memory, slope_before: Buffer
-) -> None:
+def probe_segment_start(newton: Newton, memory: Memory, slope_before: Buffer) -> None:
     """Fill `left_slope`, and the jumps of `fun` and its derivative at the singular point.
 
     The probe lies just after that point, since `fun` may be infinite at the point itself.
@@ -90,10 +87,10 @@ def probe_segment_start(
         multiply_row(step.slopes, i, rule.stages, rule.to_legendre, series)
         derivative = _end_derivative(series[i], rule.stages, step.size, -1)
         step.left_slope[i] -= NEAR_LEFT * step.size * derivative
-        pieces.slope_jumps[i] = step.left_slope[i] - slope_before[i]
+        step.slope_jumps[i] = step.left_slope[i] - slope_before[i]
         if memory.last_size > 0:
             derivative -= _end_derivative(memory.last_series[i], rule.stages, memory.last_size, 1)
-        pieces.derivative_jumps[i] = derivative
+        step.derivative_jumps[i] = derivative
 
 
 @inline
