@@ -127,3 +127,11 @@ def test_the_stored_past_is_bounded_by_the_longest_delay():
         solve_fde(fun, (0, 500), 0.5, 0.95, delays=2, dense_output=d) for d in (True, False)
     )
     assert np.array_equal(kept.y, dropped.y)
+
+
+def test_a_delay_within_rounding_of_zero_plans_no_kinks():
+    delayed = solve_fde(lambda t, y, lagged: -lagged[0], (1, 5), 1, 0.4, delays=1e-20)
+    plain = solve_fde(lambda t, y: -y, (1, 5), 1, 0.4)
+    assert delayed.success
+    assert delayed.y[0, -1] == pytest.approx(plain.y[0, -1], rel=1e-5)
+    assert delayed.nfev < 2 * plain.nfev

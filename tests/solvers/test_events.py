@@ -371,3 +371,38 @@ def test_two_bodies_in_motion_bounce_until_they_stick(rtol):
     result = solve_fde(*arguments, events=contact, rtol=rtol)
     assert "pile up" in result.message
     assert result.t[-1] == pytest.approx(9 * math.sqrt(2 / 9.8), rel=1e-5)
+
+
+def test_a_floor_that_moves_at_a_late_time():
+    """The rounding of t is far coarser than that of the state."""
+    floor = event(
+        lambda t, y: y[0] - 0.7 * (t - 1e4), reset=lambda t, y: [y[0], 0.7 - 0.8 * (y[1] - 0.7)]
+    )
+    result = solve_fde(lambda t, y: [y[1], -9.8], (1e4, 1e4 + 10), [1, 0.7], 1, events=floor)
+    assert "pile up" in result.message
+    assert result.t[-1] == pytest.approx(1e4 + 9 * math.sqrt(2 / 9.8), abs=1e-3)
+
+
+@pytest.mark.parametrize("dt", [None, 1e-3])
+def test_a_ball_may_break_through_its_floor(dt):
+    floor = event(
+        lambda t, y: y[0], reset=lambda t, y: [y[0], 0.5 * y[1] if t > 2.2 else -0.5 * y[1]]
+    )
+    result = solve_fde(lambda t, y: [y[1], -2.0], (0, 4), [1, 0], 1, events=floor, dt=dt)
+    assert result.success
+    assert_close(result.t_events[0], [1, 2, 2.5], 1e-5)
+
+
+@each_kind_of_step
+def test_a_function_that_jumps_to_zero_can_reset_again(dt):
+    dose = event(lambda t, y: 3.0 * (t % 2 < 1), reset=lambda t, y: y + 1)
+    result = solve_fde(lambda t, y: 0 * y, (0, 5.5), 0, 0.5, events=dose, dt=dt)
+    assert_close(result.t_events[0], [1, 3, 5], 1e-14)
+
+
+def test_an_exact_zero_is_confirmed_in_a_few_calls():
+    times = []
+    timer = event(lambda t, y: times.append(t) or t - 0.3125, terminal=True)
+    result = solve_fde(lambda t, y: -y, (0, 1), 1, 0.5, events=timer, dt=2.0**-9)
+    assert result.t[-1] == 0.3125
+    assert len(times) < 160 + 20

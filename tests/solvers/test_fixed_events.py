@@ -290,3 +290,27 @@ def test_a_solve_without_delays_or_events_loads_none_of_their_code(tmp_path):
     used = {name.rpartition(".")[2] for name in run_python(code, tmp_path).split()}
     assert "implicit" in used
     assert not used & {"past", "splits", "scan", "rebounds", "events", "resets", "pieces"}
+
+
+@pytest.mark.parametrize("method", ["pece", "backward_euler", "trapezoidal"])
+def test_a_first_bounce_that_is_shorter_than_a_step(method):
+    floor = event(lambda t, y: y[0], reset=lambda t, y: [y[0], -1e-4 * y[1]])
+    options = {"dt": 0.013, "method": method, "events": floor}
+    result = solve_fde(lambda t, y: [y[1], -2.0], (0, 30), [1, 0], 1, **options)
+    assert "pile up" in result.message
+    assert result.t[-1] == pytest.approx(1, abs=0.03)
+
+
+def test_noise_is_not_taken_for_a_bounce():
+    rng = np.random.default_rng(0)
+    counter = event(lambda t, y: y[0], reset=lambda t, y: [y[0], y[1] + 1])
+    result = solve_fde(
+        lambda t, y: [rng.standard_normal() - 20 * y[0], 0],
+        (0, 3),
+        [1, 0],
+        1,
+        dt=0.01,
+        events=counter,
+    )
+    assert result.success
+    assert result.y[1, -1] == result.t_events[0].size > 10

@@ -6,7 +6,10 @@ an event with a reset occurs is therefore taken again, as far as the event.
 
 import math
 
+import numpy as np
+
 from ..._runtime.compiler.jit import inline, routine
+from ..._runtime.compiler.signatures import Buffer
 from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.records import Record, record
 from .._model.problem import Problem
@@ -15,9 +18,7 @@ from .._trajectory.events import (
     Events,
     Tally,
     copy_tally,
-    event_value,
     is_terminal_next,
-    keeps_sign,
     log_occurrence,
     tally_of,
 )
@@ -29,11 +30,14 @@ from .control import RESET, Control, set_stop, shortest_step, stop_of
 from .dense_output import follow_step
 from .memory import Memory
 from .radau import alpha_of
-from .step import Step, start_of, starts_segment, time_at
+from .step import Step, starts_segment, time_at
 
 # A small bounce can be over long before the first node. So a function that starts a segment at zero
 # is followed from this share of that node, in such jumps.
 _FIRST_LOOK, _LOOK_GROWTH = 2.0**-60, 4
+# Bounces are dying out once one lasts less than this share of the longest. If the function then
+# passes through zero, the next bounce was too small to see.
+_DYING_BOUNCE = 1e-2
 
 
 @record
@@ -41,14 +45,24 @@ class Crossings(Record):
     events: Events
     scanner: Scanner
     control: Control
+    # When each event's last wait for a reset began, and the longest such wait.
+    wait_starts: Buffer
+    longest_waits: Buffer
     # What `allows_step` has found on the step under way.
     tally: Tally
     fraction: float  # at which an event cuts the step short, or NaN
 
 
 def crossings_of(problem: Problem, events: Events, leg: Leg, control: Control) -> Crossings:
-    scanner, tally = scanner_of(problem, events, leg), tally_of(events.functions.size)
-    return Crossings(events=events, scanner=scanner, control=control, tally=tally)
+    count = events.functions.size
+    return Crossings(
+        events=events,
+        scanner=scanner_of(problem, events, leg),
+        control=control,
+        wait_starts=np.full(count, problem.start),
+        longest_waits=np.zeros(count),
+        tally=tally_of(count),
+    )
 
 
 @routine
@@ -136,39 +150,36 @@ def _soonest_after(control: Control, t: float) -> float:
     return max(float_above(t), t + shortest_step(control))
 
 
-@inline
-def _needs_exact_stop(crossings: Crossings, event: int) -> bool:
-    """Say whether the nearest float would be too far from the event, as at the top of a spike."""
-    control, step, fraction = crossings.control, crossings.control.step, crossings.fraction
-    if not crossings.scanner.splits_floats or fraction * step.size < shortest_step(control):
-        return False
-    # An event that time alone brings about occurs at a float, as a dose at a given time does.
-    t = time_at(step, fraction).high
-    at_left_state = event_value(crossings.events, event, t, step.left_state)
-    return keeps_sign(crossings.tally.approaches[event], at_left_state)
-
-
 @routine
 def stop_at_reset(crossings: Crossings) -> None:
     """Make the next attempt end at the reset that the scan found, or at the float nearest to it."""
     found, planned, fraction = crossings.tally, crossings.events.tally, crossings.fraction
     control, step = crossings.control, crossings.control.step
-    t = time_at(step, fraction).high
-    soonest = _soonest_after(control, step.start)
-    is_ahead = time_between(start_of(step), exactly(t)) > 0
-    is_reachable = is_ahead and (t == step.start or t > soonest)
-    stop = exactly(t if is_reachable else soonest)
     for event in range(found.is_due.size):
         planned.is_due[event] = found.is_due[event]
         if found.is_due[event]:
             planned.approaches[event] = found.approaches[event]
-            if _needs_exact_stop(crossings, event):
-                stop = time_at(step, fraction)
+    stop = time_at(step, fraction)
+    # The nearest float may be too far from the event, as at the top of a spike.
+    if not crossings.scanner.splits_floats or fraction * step.size < shortest_step(control):
+        stop = exactly(max(stop.high, _soonest_after(control, step.start)))
     if time_between(stop, stop_of(control)) <= 0:
         stop = stop_of(control)
     latest = step.latest  # a breakpoint may lie at the same stop
     set_stop(control, stop, RESET)
     step.latest = latest
+
+
+@inline
+def _expect_bounces(crossings: Crossings) -> None:
+    events = crossings.events
+    for event in range(events.functions.size):
+        wait = events.last_reset_times[event] - crossings.wait_starts[event]
+        if wait > 0:
+            is_dying = wait < _DYING_BOUNCE * crossings.longest_waits[event]
+            events.must_bounce[event] = is_dying and events.tally.has_bounced[event] != 0
+            crossings.longest_waits[event] = max(crossings.longest_waits[event], wait)
+            crossings.wait_starts[event] = events.last_reset_times[event]
 
 
 @routine
@@ -181,6 +192,7 @@ def reset_at_stop(crossings: Crossings, memory: Memory) -> None:
     apply_resets(
         crossings.events, control.origin if is_at_origin else step.start, new_state, step.scale
     )
+    _expect_bounces(crossings)
     for i in range(new_state.size):
         if alpha_of(memory.rule, i) == 1:  # there is no past, so a reset to zero can be exact
             memory.level[i] = new_state[i]

@@ -48,7 +48,8 @@ def tally_of(count: int) -> Tally:
 @record
 class Events(Record):
     system: System
-    span: float
+    start: float  # of t_span
+    end: float
     status: int  # RUNNING, or why an event has ended the solve
     # For each event. Functions are places in the system's list; a reset of 0 is none.
     functions: Integers
@@ -58,10 +59,9 @@ class Events(Record):
     tally: Tally  # at the end of the accepted solution
     zero_margins: Buffer  # how far the function must move to have left its last zero
     zero_sides: Buffer  # the sign with which the function came to that zero, or 0 at the start
+    must_bounce: Integers  # 1 if the method expects the function to leave that zero on that side
     # What `resets.py` keeps, to tell when resets pile up.
-    must_bounce: Integers  # 1 if the function must leave that zero on the side that it came from
     last_reset_times: Buffer
-    longest_gaps: Buffer  # between two resets, or before the first
     recent_resets: int
     recent_since: float
     # Working memory for `resets.py`.
@@ -84,7 +84,8 @@ def events_of(problem: Problem, options: Options, system: System) -> Events:
     room = _LONG_LOG if problem.size < _LARGE_SYSTEM else _SHORT_LOG
     return Events(
         system=system,
-        span=problem.end - problem.start,
+        start=problem.start,
+        end=problem.end,
         functions=np.array([places[EVENT_NAME.format(k)] for k in range(count)], np.int64),
         resets=np.array([places.get(RESET_NAME.format(k), 0) for k in range(count)], np.int64),
         directions=np.array([event.direction for event in options.events]),
@@ -93,8 +94,7 @@ def events_of(problem: Problem, options: Options, system: System) -> Events:
         zero_margins=np.zeros(count),
         zero_sides=np.zeros(count),
         must_bounce=np.zeros(count, np.int64),
-        last_reset_times=np.full(count, problem.start),
-        longest_gaps=np.zeros(count),
+        last_reset_times=np.full(count, -np.inf),
         recent_since=problem.start,
         values_on_arrival=np.zeros(count),
         latest_values=np.zeros(count),

@@ -10,15 +10,11 @@ from .events import Events, call_checked, event_value, keeps_sign, log_occurrenc
 # Resets pile up if each event has so many within this share of the span: a billion in all.
 _MOST_RECENT_RESETS = 100
 _RECENT_SHARE = 1e-7
-# Bounces are dying out once one lasts less than this share of the longest. If the function then
-# passes through zero, the next bounce was too small to see.
-_DYING_BOUNCE = 1e-2
 _REAL_JUMP = 3  # times the error of the state; a smaller jump is lost in that error
 _MARGIN = 2  # times what is left of an event's function at its root, or its rounding error
 # That error is measured by nudging t and the state by these shares. Each equation takes a different
 # part of its nudge, so that nudges do not cancel in a function such as y[0] - y[1].
 _TIME_NUDGE, _STATE_NUDGE, _GOLDEN_RATIO = 1e-15, 1e-14, (1 + 5**0.5) / 2
-_MOST_ROUNDING = 0.1  # of the function's value before its root; a larger change is a jump
 # A function that has come this near to zero, relative to its value at the start of the leg, is at
 # its zero. That is so for a second event at the same threshold as the one that resets.
 _TOUCHING = 1e-6
@@ -27,12 +23,8 @@ _NONE_DUE = -1
 
 @routine
 def _count_reset(events: Events, event: int, t: float) -> None:
-    gap = t - events.last_reset_times[event]
-    is_dying = gap < _DYING_BOUNCE * events.longest_gaps[event]
-    events.must_bounce[event] = is_dying and events.tally.has_bounced[event] != 0
     events.last_reset_times[event] = t
-    events.longest_gaps[event] = max(events.longest_gaps[event], gap)
-    if t - events.recent_since > _RECENT_SHARE * events.span:
+    if t - events.recent_since > _RECENT_SHARE * (events.end - events.start):
         events.recent_resets = 0
         events.recent_since = t
     events.recent_resets += 1
@@ -80,12 +72,15 @@ def _next_due(events: Events, last: int) -> int:
 
 @routine
 def _rounding_error(events: Events, event: int, t: float, state: Buffer) -> float:
-    nudged = events.nudged_state
-    for i in range(state.size):
-        nudged[i] = state[i] * (1 + _STATE_NUDGE * ((i + 1) * _GOLDEN_RATIO % 1))
-    value = event_value(events, event, t - _TIME_NUDGE * abs(t), nudged)
-    change = abs(value - events.values_on_arrival[event])
-    return min(change, _MOST_ROUNDING * abs(events.tally.approaches[event]))
+    """Nudge both ways, and take the smaller change, since the function may jump on one side."""
+    nudged, error = events.nudged_state, np.inf
+    for sign in (-1, 1):
+        for i in range(state.size):
+            nudged[i] = state[i] * (1 + sign * _STATE_NUDGE * ((i + 1) * _GOLDEN_RATIO % 1))
+        nudged_time = max(events.start, min(t - sign * _TIME_NUDGE * abs(t), events.end))
+        value = event_value(events, event, nudged_time, nudged)
+        error = min(error, abs(value - events.values_on_arrival[event]))
+    return error
 
 
 @routine
@@ -104,8 +99,9 @@ def _note_arrival(events: Events, event: int, t: float, state: Buffer) -> None:
         tally.is_due[event] = value != approach
         tally.values[event] = value
     elif tally.is_due[event]:
-        error = _rounding_error(events, event, t, state) if approach else 0.0
+        error = _rounding_error(events, event, t, state)
         events.zero_margins[event] = _MARGIN * max(abs(value), error)
+        events.must_bounce[event] = 0
         events.zero_sides[event] = np.sign(approach)
         tally.values[event] = 0.0
     events.is_on_zero[event] = tally.values[event] == 0 or (is_touching and has_crossed)

@@ -39,7 +39,6 @@ _SHARE_OF_FLOAT = 0.25  # a root is resolved to this share of the spacing of flo
 class Scanner(Record):
     events: Events
     leg: Leg
-    origin: float  # the start of t_span
     rounding: float  # times this close count as the same
     widest_gap: float  # between two samples
     watched_times: Table
@@ -54,9 +53,8 @@ def scanner_of(problem: Problem, events: Events, leg: Leg) -> Scanner:
     return Scanner(
         events=events,
         leg=leg,
-        origin=problem.start,
         rounding=time_rounding(problem.start, problem.end),
-        widest_gap=events.span / SAMPLES_IN_SPAN,
+        widest_gap=(problem.end - problem.start) / SAMPLES_IN_SPAN,
         watched_times=watched_times(problem),
         new_values=np.zeros(events.functions.size),
         state=np.zeros(problem.size),
@@ -138,7 +136,7 @@ def _take_zeros_at_start(scanner: Scanner, tally: Tally) -> None:
 def _pass_zeros(scanner: Scanner, tally: Tally, low: float, high: float) -> float:
     """Move the tally between two samples, and return how far it got. `new_values` are at `high`."""
     events, new_values = scanner.events, scanner.new_values
-    if time_on(scanner.leg, low) <= scanner.origin + scanner.rounding:
+    if time_on(scanner.leg, low) <= events.start + scanner.rounding:
         _take_zeros_at_start(scanner, tally)
         if tally.has_due:
             return low
