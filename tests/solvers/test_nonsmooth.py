@@ -6,43 +6,22 @@ import numpy as np
 import pytest
 from nonsmooth import KINDS, attempt, draw, kind_of, load, stored, verdicts
 
-# The kinds and the stored problems for which the solver is still wrong, or fails.
-NOT_YET_RIGHT = {
-    "carried across",
-    "coupled band",
-    "echo of a bump",
-    "extinction",
-    "float32",
-    "stiff band",
-    "two zeros",
-    "unstable start",
-    "ball that falls through the floor",
-    "brief pulse 81768",
-    "level crossed by a large jump",
-    "stiff band that looks noisy",
-    "switch from rest at order 1.77",
-}
 SAMPLE = 10  # problems of each kind
 STORED = load()
-
-
-def cases(names):
-    known = pytest.mark.xfail(strict=True, raises=AssertionError)
-    return [pytest.param(name, marks=[known] * (name in NOT_YET_RIGHT)) for name in names]
 
 
 def first_seeds(kind, count):
     return itertools.islice((seed for seed in itertools.count() if kind_of(seed) == kind), count)
 
 
-@pytest.mark.parametrize("kind", cases(KINDS))
+@pytest.mark.parametrize("kind", KINDS)
 def test_random_problems_are_solved_within_the_bound(kind):
     for seed in first_seeds(kind, SAMPLE):
         outcome = attempt(draw(seed))
         assert outcome.verdict == "right", (seed, outcome.error, outcome.message)
 
 
-@pytest.mark.parametrize("name", cases(STORED))
+@pytest.mark.parametrize("name", STORED)
 def test_problems_that_are_hard_in_rare_ways(name):
     outcome = attempt(STORED[name])
     assert outcome.verdict == "right", (outcome.error, outcome.message)

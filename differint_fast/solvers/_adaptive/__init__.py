@@ -10,6 +10,7 @@ stop            The next time at which a step must end.
 fraction        A position within a step, from 0 at its left end to 1 at its right end.
 node, stage     One of the step's collocation points, and the state there. The last node is 1.
 slope           A value of `fun`.
+verdict         How an attempt at a step ends: it is accepted, or else the verdict says why not.
 rough           Said of `fun` on a step if its Legendre coefficients hardly fall, as across a jump,
                 a kink or noise.
 scale           The error allowed in each equation, atol + rtol * abs(y). A scaled error of 1 is

@@ -17,7 +17,6 @@ DELAYED_KINK = 1  # a delay carries an earlier singular point there
 RESET = 2  # an event with a reset occurs there
 
 _LOG2_SHORTEST_STEP = -990  # a mode's rate is about 1/size, and must not overflow
-_LOOSEST_FIRST_RTOL = 1e-3  # a looser tolerance does not lengthen the first step
 _FIRST_STEP_MARGIN = 2  # octaves
 _SMOOTH_ERROR_POWER = 4  # assumed for the first step at whole orders, which have no singularity
 _RESOLUTION_STEPS = 1e30  # times nearer than this many shortest steps are never resolved
@@ -77,7 +76,7 @@ def choose_first_size(control: Control, is_smooth: bool) -> None:
     """The first step's error grows as size**(2 * alpha), unless all orders are whole."""
     power = _SMOOTH_ERROR_POWER if is_smooth else 2 * control.lowest_order
     octaves = math.log2((control.end - control.origin) / control.max_step) - _FIRST_STEP_MARGIN
-    octaves += math.log2(min(control.rtol, _LOOSEST_FIRST_RTOL)) / power
+    octaves += math.log2(min(control.rtol, 1.0)) / power
     control.index = min(0, math.floor(max(PER_OCTAVE * octaves, control.lowest_index)))
     control.restart_index = control.index
 

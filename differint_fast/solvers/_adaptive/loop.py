@@ -1,9 +1,10 @@
 """The outline of the adaptive method: attempt a step, then accept or reject it."""
 
 import math
+from typing import NamedTuple
 
 from ..._runtime.compiler.jit import inline, kernel, routine
-from ..._runtime.compiler.signatures import Buffer, Matrix
+from ..._runtime.compiler.signatures import Buffer, Integers, Matrix
 from ..._runtime.data.arrays import copy_into
 from ..._runtime.data.records import Record, record
 from .._model.system import status_after_calls
@@ -14,7 +15,6 @@ from .._reporting.outcome import (
     EVENT,
     NOT_FINITE,
     RUNNING,
-    SLIDING,
     STEP_TOO_SMALL,
     TOO_STRICT,
 )
@@ -24,6 +24,7 @@ from .._trajectory.pieces import Pieces, keep_piece
 from .._trajectory.times import Time, exactly, time_between
 from .collocation.iteration import solve_stages, was_hard
 from .collocation.predictor import Predictor, forget_last_step, predict_states, remember_step
+from .collocation.renewal import allow_for_switches
 from .collocation.stages import Newton
 from .control import (
     BREAKPOINT,
@@ -38,21 +39,31 @@ from .control import (
 from .crossings import Crossings, allows_step, keep_events, reset_at_stop, stop_at_reset
 from .delays import plan_kinks, set_last_generation
 from .dense_output import store_step
-from .error import LARGEST_ERROR, NEGLIGIBLE_ERROR, step_error
+from .error import NEGLIGIBLE_ERROR, step_error
 from .memory import Memory, add_step_to_history, evaluate_history
 from .radau import Rule, integrate_basis
-from .rough.audit import Pulses, pulse_error
+from .rough.audit import Audit, missed_error
 from .rough.kinks import Kinks, count_jump, count_kink, rough_factor, set_kink_growth
-from .rough.probes import find_jump, probe_segment_start, unresolved_time_at_start
-from .rough.progress import Stalls, open_window, reason_to_give_up
-from .rough.sliding import finds_switch
-from .rough.switches import cross_touching_switch
+from .rough.locate import Line, jump_in_time, switch_ahead, touches_switch
+from .rough.progress import Progress, cause_of_trouble, count_trouble, crawls, renew_budget
+from .rough.starts import probe_segment_start, protect_unstable_states, unresolved_time_at_start
 from .step import Step, start_of, starts_segment, time_at, time_for_fun
 from .step_size import choose_size, resize_after_failure, resize_after_success
-from .tolerance import is_finer_than_floats
+from .tolerance import is_finer_than_floats, set_scale_from_left
 
 _MOST_UNRESOLVED_SHARE = 0.01  # of the span, at its start
 _FEWEST_UNRESOLVED_FLOATS = 1e3  # a span of few floats is not blamed for the first of them
+
+# How an attempt ends. The error may be too large, for a smooth `fun` or for a rough one. The audit
+# may find what the nodes missed. Newton's iteration may diverge, or meet a value that is not
+# finite.
+VERDICTS = ACCEPTED, TOO_LONG, ROUGH, MISSED, DIVERGED, UNDEFINED = range(6)
+
+
+class Verdict(NamedTuple):
+    kind: int
+    error: float  # scaled, and infinite if there is no estimate
+    time: float  # up to which `fun` may jump in t
 
 
 @record
@@ -63,17 +74,18 @@ class Radau(Record):
     predictor: Predictor
     newton: Newton
     control: Control
-    stalls: Stalls
+    progress: Progress
+    line: Line
     kinks: Kinks
-    pulses: Pulses
+    audit: Audit
     pieces: Pieces
     leg: Leg
     output: Output
     crossings: Crossings
     has_events: bool
     last_slope: Buffer  # `fun` at the end of the last accepted step
-    probes: Matrix  # working memory for `probes.py`
     taylor: Matrix  # as in `Problem`
+    verdicts: Integers  # how many attempts have ended in each way
     status: int
 
 
@@ -82,8 +94,7 @@ def _start_segment(radau: Radau, is_delayed_kink: bool) -> None:
     """Forget what the last steps said about the solution's smoothness."""
     newton = radau.newton
     begin_segment(radau.control)
-    open_window(radau.stalls, radau.step.start)
-    radau.kinks.segments += 1
+    renew_budget(radau.progress)
     forget_last_step(radau.predictor)
     if newton.has_delays:
         plan_kinks(newton.delays, radau.control, is_delayed_kink)
@@ -133,9 +144,7 @@ def _accept_step(radau: Radau, error: float) -> None:
     if radau.pieces.kept_for > 0:
         keep_piece(radau.pieces)
     resize_after_success(control, error, was_hard(radau.newton))
-    step.longest_size = max(step.longest_size, step.size)
-    sliding = radau.stalls.sliding
-    sliding.longest_step = max(sliding.longest_step, step.size)
+    radau.progress.longest_step = max(radau.progress.longest_step, step.size)
     add_step_to_history(radau.memory)
     remember_step(radau.predictor)
     _move_to(radau, end)
@@ -146,59 +155,42 @@ def _accept_step(radau: Radau, error: float) -> None:
 @routine
 def _stop_at_jump(radau: Radau, until: float) -> bool:
     """Look for a jump of `fun` in t. Treat one as a breakpoint, and say whether there was one."""
-    step = radau.step
-    jump = find_jump(radau.newton, until, radau.probes)
-    if math.isnan(jump):
+    jump = jump_in_time(radau.line, until)
+    if not time_between(start_of(radau.step), exactly(jump)) > 0:
         return False
-    if time_between(start_of(step), exactly(jump)) > 0:
-        set_stop(radau.control, exactly(jump), BREAKPOINT)
-        count_jump(radau.kinks)
-        return True
-    if jump >= step.earliest:  # the last step ended on the jump, and no segment began there
-        _start_segment(radau, is_delayed_kink=False)
-        return True
-    return False
-
-
-@routine
-def _shorten_step(radau: Radau, outcome: int, error: float) -> None:
-    """Try a shorter step, or fail if there is none. `outcome` is that of Newton's iteration."""
-    if resize_after_failure(radau.control, error):
-        return
-    # The shortest step may not move the state at all, so the search looks a whole scale ahead.
-    if outcome == NOT_FINITE:
-        radau.status = NOT_FINITE
-    elif finds_switch(radau.stalls.sliding, radau.newton, radau.probes, least_reach=1.0):
-        radau.status = SLIDING
-    else:
-        radau.status = STEP_TOO_SMALL
-
-
-@routine
-def _reject_step(radau: Radau, outcome: int, error: float) -> None:
-    step, control, newton = radau.step, radau.control, radau.newton
-    may_touch_switch = (outcome != CONVERGED or step.is_rough) and not starts_segment(step)
-    if may_touch_switch and cross_touching_switch(newton, radau.memory.level, radau.probes):
-        _start_segment(radau, is_delayed_kink=False)
-        return
-    if outcome != CONVERGED:
-        forget_last_step(radau.predictor)  # the extrapolation may have misled the iteration
-    elif step.is_rough:
-        if control.rejections == 0 and _stop_at_jump(radau, time_for_fun(step, 1.0)):
-            return
-        count_kink(radau.kinks, newton, control, error)
-    _shorten_step(radau, outcome, error)
-
-
-@inline
-def _rejects_for_pulse(radau: Radau) -> bool:
-    """Look between the nodes. If they have missed something, prepare the next attempt."""
-    error = pulse_error(radau.pulses, radau.kinks.count)
-    if error <= 1:
-        return False
-    if math.isnan(radau.pulses.worst_time) or not _stop_at_jump(radau, radau.pulses.worst_time):
-        _shorten_step(radau, CONVERGED, min(error, LARGEST_ERROR))
+    set_stop(radau.control, exactly(jump), BREAKPOINT)
+    count_jump(radau.kinks)
     return True
+
+
+@routine
+def _cross_switch(radau: Radau) -> None:
+    for i in range(radau.line.move.size):
+        radau.memory.level[i] += radau.line.move[i]
+        radau.step.left_state[i] += radau.line.move[i]
+    allow_for_switches(radau.newton)
+    _start_segment(radau, is_delayed_kink=False)
+
+
+@routine
+def _respond(radau: Radau, kind: int, error: float, time: float) -> None:
+    """Prepare the next attempt after a rejection: cross a switch, stop at a jump, or shorten."""
+    step, control, newton = radau.step, radau.control, radau.newton
+    may_touch_switch = kind in (ROUGH, DIVERGED) and not starts_segment(step)
+    if may_touch_switch and touches_switch(radau.line, radau.memory.level):
+        _cross_switch(radau)
+        return
+    may_jump = kind == MISSED or (kind == ROUGH and control.rejections == 0)
+    if may_jump and _stop_at_jump(radau, time):
+        return
+    if kind == ROUGH:
+        count_kink(radau.kinks, newton, control)
+    elif kind in (DIVERGED, UNDEFINED):
+        forget_last_step(radau.predictor)  # the extrapolation may have misled the iteration
+    if not resize_after_failure(control, error):
+        radau.status = NOT_FINITE
+        if kind != UNDEFINED:
+            radau.status = cause_of_trouble(radau.progress, otherwise=STEP_TOO_SMALL)
 
 
 @routine
@@ -206,7 +198,7 @@ def _check_first_instants(radau: Radau) -> None:
     """Leave out the first instants if floats cannot resolve them, and fail if they last long."""
     step, control = radau.step, radau.control
     if step.start != 0:
-        control.time_resolution += unresolved_time_at_start(radau.newton, radau.probes)
+        control.time_resolution += unresolved_time_at_start(radau.line)
         longest = _MOST_UNRESOLVED_SHARE * (control.end - step.start)
         has_many_floats = longest > _FEWEST_UNRESOLVED_FLOATS * (step.earliest - step.start)
         if control.time_resolution > longest and has_many_floats:
@@ -214,29 +206,50 @@ def _check_first_instants(radau: Radau) -> None:
     control.first_output_time = step.start + control.time_resolution
 
 
-@routine
-def _attempt_step(radau: Radau) -> None:
+@inline
+def _attempt_step(radau: Radau) -> Verdict:
+    """Solve a step and judge it. The solution so far does not change."""
     step, control, newton = radau.step, radau.control, radau.newton
     choose_size(control)
     evaluate_history(radau.memory, control.index)
     predict_states(radau.predictor)
     outcome = solve_stages(newton)
-    error = math.inf
-    if outcome == CONVERGED:
-        if starts_segment(step):
-            probe_segment_start(newton, radau.memory, radau.last_slope)
-        factor = rough_factor(radau.kinks, control)
-        error = step_error(newton, radau.pieces, control, radau.memory.level, factor)
-    if is_finer_than_floats(step):
+    if outcome != CONVERGED:
+        set_scale_from_left(step)  # The states may have diverged.
+        return Verdict(UNDEFINED if outcome == NOT_FINITE else DIVERGED, math.inf, math.nan)
+    if starts_segment(step):
+        probe_segment_start(newton, radau.memory, radau.last_slope)
+    factor = rough_factor(radau.kinks, step)
+    error = step_error(newton, radau.pieces, control.time_resolution, factor)
+    if error > 1:
+        return Verdict(ROUGH if step.is_rough else TOO_LONG, error, time_for_fun(step, 1.0))
+    missed = missed_error(radau.audit, radau.kinks.count)
+    if missed > 1:
+        return Verdict(MISSED, missed, radau.audit.worst_time)
+    return Verdict(ACCEPTED, error, math.nan)
+
+
+@inline
+def _is_troubled(step: Step, kind: int, error: float) -> bool:
+    is_rough = kind == ACCEPTED and step.is_rough and error > NEGLIGIBLE_ERROR
+    return kind not in (ACCEPTED, TOO_LONG) or is_rough or crawls(step, step.size)
+
+
+@routine
+def _advance(radau: Radau) -> None:
+    kind, error, time = _attempt_step(radau)
+    radau.verdicts[kind] += 1
+    if radau.newton.may_straddle and switch_ahead(radau.line) > 0:
+        allow_for_switches(radau.newton)
+    radau.newton.may_straddle = False
+    if is_finer_than_floats(radau.step):
         radau.status = TOO_STRICT
-    elif outcome != CONVERGED or (step.is_rough and error > NEGLIGIBLE_ERROR):
-        radau.status = reason_to_give_up(radau.stalls, newton, control, error, radau.probes)
+    elif _is_troubled(radau.step, kind, error):
+        radau.status = count_trouble(radau.progress)
     if radau.status != RUNNING:
         return
-    if error > 1:
-        _reject_step(radau, outcome, error)
-    elif _rejects_for_pulse(radau):
-        return
+    if kind != ACCEPTED:
+        _respond(radau, kind, error, time)
     elif not radau.has_events or allows_step(radau.crossings):
         _accept_step(radau, error)
     elif radau.crossings.events.status == RUNNING:
@@ -261,7 +274,6 @@ def _take_initial_values(radau: Radau) -> None:
     control.lowest_order = lowest
     choose_first_size(control, is_smooth=are_whole)
     set_kink_growth(radau.kinks, highest)
-    radau.newton.has_growing_kernel = highest > 1
     if radau.newton.has_delays:
         set_last_generation(radau.newton.delays, lowest)
 
@@ -273,6 +285,7 @@ def integrate(radau: Radau, arguments: int) -> None:
     _take_initial_values(radau)
     _start_segment(radau, is_delayed_kink=False)
     _check_first_instants(radau)
+    protect_unstable_states(radau.line)
     while radau.status == RUNNING:
-        _attempt_step(radau)
+        _advance(radau)
         radau.status = status_after_calls(radau.newton.system, radau.status)

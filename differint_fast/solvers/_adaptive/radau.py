@@ -21,6 +21,7 @@ from ..._simd.codegen import LANES
 from ..._simd.vector import fma, load, splat, store
 from .._trajectory.pieces import MOST_TERMS
 
+# Rules of 4 or 6 stages are no faster, even at rtol=1e-3.
 FEW_STAGES, MANY_STAGES = 8, MOST_TERMS
 _MANY_STAGES_BELOW = 5e-9  # the rtol from which longer steps repay the larger Newton matrix
 

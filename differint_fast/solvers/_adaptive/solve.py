@@ -24,14 +24,13 @@ from .control import control_of
 from .crossings import crossings_of
 from .delays import delays_of
 from .footprint import adaptive_bytes
-from .loop import Radau, integrate
+from .loop import VERDICTS, Radau, integrate
 from .memory import memory_of
 from .radau import rule_of, stages_for
-from .rough.audit import pulses_of
+from .rough.audit import audit_of
 from .rough.kinks import MANY_KINKS, Kinks
-from .rough.probes import PROBE_ROWS
-from .rough.progress import Stalls
-from .rough.sliding import Sliding
+from .rough.locate import line_of
+from .rough.progress import Progress
 from .step import step_of
 
 # The first room for steps. A small system gets more, since growing needs a call of Python.
@@ -55,6 +54,7 @@ def _radau(problem: Problem, options: Options) -> Radau:
     if options.events:
         crossings = crossings_of(problem, events_of(problem, options, system), leg, control)
     newton = newton_of(problem, rule, step, system, delays)
+    line = line_of(newton)
     room = _MANY_STEPS if problem.size < _LARGE_SYSTEM else _FEW_STEPS
     return Radau(
         rule=rule,
@@ -63,9 +63,10 @@ def _radau(problem: Problem, options: Options) -> Radau:
         predictor=predictor_of(rule, step),
         newton=newton,
         control=control,
-        stalls=Stalls(sliding=Sliding()),
-        kinks=Kinks(),
-        pulses=pulses_of(problem, newton, pieces),
+        progress=Progress(line=line, control=control),
+        line=line,
+        kinks=Kinks(initial_state=problem.taylor[0]),
+        audit=audit_of(problem, newton, pieces),
         pieces=pieces,
         leg=leg,
         output=first_output(problem, room, rounding=0.0),
@@ -73,7 +74,7 @@ def _radau(problem: Problem, options: Options) -> Radau:
         taylor=problem.taylor,
         has_events=bool(options.events),
         last_slope=np.zeros(problem.size),
-        probes=np.zeros((PROBE_ROWS, problem.size)),
+        verdicts=np.zeros(len(VERDICTS), np.int64),
     )
 
 
@@ -91,7 +92,7 @@ def _ending(problem: Problem, options: Options, radau: Radau) -> Ending:
         system=system,
         matrix=radau.newton.matrix,
         extras=extras,
-        equation=radau.stalls.sliding.equation // system.parts,
+        equation=radau.line.equation // system.parts,
         has_many_kinks=radau.kinks.in_time >= MANY_KINKS,
     )
 

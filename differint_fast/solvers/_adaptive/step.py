@@ -18,7 +18,6 @@ class Step(Record):
     start: float  # with `start_low`, a Time
     start_low: float
     size: float
-    longest_size: float  # of the steps accepted so far
     end_of_span: float
     segment_time: float  # from the last singular point to the start of the step
     # `fun` is given only times within these, so that no step sees the far side of a jump.
@@ -61,7 +60,7 @@ def step_of(problem: Problem, rule: Rule, rtol: Floats, atol: Floats) -> Step:
         power_secants=np.zeros((2, len(problem.orders), width)),
         power_series=np.zeros((2, len(problem.orders), width)),
         scale=np.zeros(size),
-        atol=atol,
+        atol=atol.copy(),  # `protect_unstable_states` may lower it
         rtol=rtol,
     )
 

@@ -18,7 +18,7 @@ _STRETCH = 1.1  # a step grows by up to this to reach the stop, rather than leav
 
 # After an accepted step.
 _MOST_GROWTH = 4 * PER_OCTAVE  # grid points: a factor of 16
-_MOST_HARD_GROWTH = 2  # At a loose tolerance, the iteration limits a step before the error does.
+_MOST_HARD_GROWTH = 1  # At a loose tolerance, the iteration limits a step before the error does.
 _ROUND_UP = 0.4  # added to a change, in grid points, before rounding it down
 _LEAST_ERROR = 1e-12  # keeps the logarithm finite
 _LEAST_TREND_ERROR = 1e-3  # a smaller error is mostly rounding, and shows no trend

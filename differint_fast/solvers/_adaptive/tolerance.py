@@ -6,7 +6,6 @@ from ..._runtime.compiler.jit import inline, routine
 from ..._runtime.compiler.signatures import Buffer, Floats, Matrix
 from ..._simd.codegen import LANES
 from ..._simd.vector import absolute, lane_max, load, splat, where_less
-from .._model.jacobian import RELATIVE_DIFFERENCE, usable_difference_step
 from .step import Step
 
 # A state that passes through zero is held to rtol of this share of its largest value on the step.
@@ -14,9 +13,6 @@ _ZERO_CROSSING_SHARE = 0.03
 _FINEST_RTOL = 1e-14  # the rounding of a step's sums allows no less
 _RTOL_SLACK = 0.99  # so that an rtol of exactly _FINEST_RTOL is accepted
 _STATE_ROUNDING = 1e-15  # relative: a few roundings
-# The step of a finite difference at a state of zero, as a share of the scale. Within these limits,
-# a loose tolerance gets the same step as a tight one, so that a steep `fun` is still resolved.
-_LEAST_DIFFERENCE, _MOST_DIFFERENCE = 1e-5, 0.01
 TINY = 1e-300  # keeps a scale positive when atol and the state are zero
 
 
@@ -40,6 +36,12 @@ def set_scale(step: Step, stages: int, is_complex: bool) -> float:
 
 
 @routine
+def set_scale_from_left(step: Step) -> None:
+    for i in range(step.scale.size):
+        step.scale[i] = TINY + step.atol[i] + step.rtol[i] * abs(step.left_state[i])
+
+
+@routine
 def is_finer_than_floats(step: Step) -> bool:
     """Say whether the user's tolerance is below the rounding of the left state."""
     for i in range(step.left_state.size):
@@ -47,14 +49,6 @@ def is_finer_than_floats(step: Step) -> bool:
         if step.atol[i] + spare_rtol * abs(step.left_state[i]) < 0:
             return True
     return False
-
-
-@inline
-def difference_step(step: Step, equation: int, state: float) -> float:
-    """Return the step of a finite difference. It points away from zero, where `fun` often jumps."""
-    share = max(_LEAST_DIFFERENCE, min(_MOST_DIFFERENCE, RELATIVE_DIFFERENCE / step.rtol[equation]))
-    wanted = max(share * step.scale[equation], RELATIVE_DIFFERENCE * abs(state))
-    return -usable_difference_step(wanted) if state < 0 else usable_difference_step(wanted)
 
 
 @inline

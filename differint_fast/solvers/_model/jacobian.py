@@ -51,7 +51,7 @@ class Jacobian(Record):
     is_constant: bool
     is_wrong: bool  # the user's Jacobian failed `verify`
     checks_passed: int
-    is_two_sided: bool  # `fun` has a jump, which a difference on one side may straddle
+    is_two_sided: bool  # `fun` may have a jump, which a difference on one side may straddle
     is_second_side: bool
     is_small: bool
     dense: Cube  # a small system's Jacobians: one in each slot, for several points of a step
@@ -113,6 +113,15 @@ class Jacobian(Record):
             return np.flatnonzero(abs(change - matrix @ shift) > allowed)
 
     def verify(self, slot: int) -> None:
+        """Check what the user has said of the Jacobian, which has just been found."""
+        if self.is_wrong:
+            return
+        if self.is_given or self.is_constant:
+            self._verify_values(slot)
+        elif self.has_pattern and not self.has_learned_pattern:
+            self._verify_pattern(slot)
+
+    def _verify_values(self, slot: int) -> None:
         """Warn if the user's Jacobian is wrong, and drop it if differences can replace it."""
         share = _WRONG_SHARES[min(self.checks_passed, len(_WRONG_SHARES) - 1)]
         system, wrong = self.system, self.wrong_rows(slot, share)
@@ -130,7 +139,7 @@ class Jacobian(Record):
             + "Correct jac, or leave it out."
         )
 
-    def verify_pattern(self, slot: int) -> None:
+    def _verify_pattern(self, slot: int) -> None:
         """Warn if a row of `fun` depends on states outside the user's pattern, and drop it."""
         system, pattern = self.system, self.pattern
         columns = np.repeat(np.arange(self.point.size), np.diff(pattern.column_starts))

@@ -10,7 +10,7 @@ again if the steps do not grow enough to pay for it.
 from ...._runtime.compiler.jit import inline, routine
 from ...._runtime.data.records import in_python
 from .renewal import renew_jacobians
-from .stages import Newton, evaluate_stages
+from .stages import Newton, evaluate_stages, is_wary
 
 _TRIAL_ATTEMPTS = 8  # in which the steps may grow, before the matrix is judged
 _ITERATIONS_PER_STEP = 20  # what a fixed-point step costs, when stiffness limits its size
@@ -41,8 +41,7 @@ def _reconsider(newton: Newton) -> None:
         _drop_matrix(newton)
         return
     newton.trial_attempts += 1
-    has_just_failed = newton.wary_attempts > 0
-    if newton.trial_attempts <= _TRIAL_ATTEMPTS or has_just_failed:
+    if newton.trial_attempts <= _TRIAL_ATTEMPTS or is_wary(newton):
         return
     # Fixed-point iteration would cross this step in several, each of the size at which it failed.
     cost_without_matrix = _ITERATIONS_PER_STEP * size / newton.stiff_size

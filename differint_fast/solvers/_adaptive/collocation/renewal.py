@@ -2,13 +2,33 @@
 
 from ...._runtime.compiler.jit import inline, routine
 from ...._runtime.data.records import in_python
-from ..._model.jacobian import renew_jacobian
+from ..._model.jacobian import RELATIVE_DIFFERENCE, renew_jacobian, usable_difference_step
 from ..._newton.matrix import factor_matrix
-from ..tolerance import difference_step
 from .stages import Newton, set_point
 
 _SHORT_DELAY = 0.03  # of a step; the lagged state then moves with the state
-_FAILURES_BEFORE_DOUBT = 40  # after so many, the user's Jacobian is compared with a difference
+# The step of a finite difference at a state of zero, as a share of the scale.
+_FINE_DIFFERENCE, _COARSE_DIFFERENCE = 1e-5, 0.1
+_COARSE_EVERY = 4  # failures of the iteration
+
+
+@inline
+def difference_step(newton: Newton, equation: int, state: float) -> float:
+    """Return the step of a finite difference. It points away from zero, where `fun` often jumps.
+
+    A fine step resolves a steep `fun`, and a coarse step stands out from the rounding of `fun`.
+    The kinds take turns as the iteration fails, so a kind that works stays.
+    """
+    step = newton.step
+    share = _COARSE_DIFFERENCE if newton.failures % _COARSE_EVERY == 1 else _FINE_DIFFERENCE
+    wanted = max(share * step.scale[equation], RELATIVE_DIFFERENCE * abs(state))
+    return -usable_difference_step(wanted) if state < 0 else usable_difference_step(wanted)
+
+
+@inline
+def allow_for_switches(newton: Newton) -> None:
+    """From now on, take differences to both sides, since one side may straddle a jump."""
+    newton.needs_jacobian = newton.matrix.jacobian.is_two_sided = True
 
 
 @routine
@@ -19,7 +39,7 @@ def _jacobian_at_stage(newton: Newton, stage: int, slot: int) -> None:
         state = step.states[i, stage]
         jacobian.point[i] = state
         jacobian.value[i] = step.slopes[i, stage]
-        jacobian.difference_steps[i] = difference_step(step, i, state)
+        jacobian.difference_steps[i] = difference_step(newton, i, state)
     for k in range(jacobian.is_short_delay.size):
         jacobian.is_short_delay[k] = newton.delays.lengths[k] < _SHORT_DELAY * step.size
     set_point(newton, 0, newton.rule.nodes[stage])
@@ -35,21 +55,16 @@ def renew_jacobians(newton: Newton) -> None:
             _jacobian_at_stage(newton, stages[slot], slot)
     else:
         _jacobian_at_stage(newton, stages[1], 0)
-    is_trusted = (jacobian.is_given or jacobian.is_constant) and not jacobian.is_wrong
-    if is_trusted and newton.has_growing_kernel and newton.factored_size == 0:
-        in_python(newton, "screen_jacobian", stages.size - 1)
-    if is_trusted and newton.failures >= _FAILURES_BEFORE_DOUBT:
+    if newton.doubts_jacobian:
+        newton.doubts_jacobian = False
         in_python(jacobian, "verify", stages.size - 1)
-        newton.failures = 0
-    has_users_pattern = jacobian.has_pattern and not jacobian.has_learned_pattern
-    if has_users_pattern and not jacobian.is_wrong and newton.failures >= _FAILURES_BEFORE_DOUBT:
-        in_python(jacobian, "verify_pattern", stages.size - 1)
-        newton.failures = 0
 
 
 @inline
 def prepare_matrix(newton: Newton) -> int:
     """Factor the matrix if the Jacobian or the size has changed. Return 1 for a new Jacobian."""
+    if not newton.uses_matrix:
+        return 0
     renewals = int(newton.needs_jacobian)
     if newton.needs_jacobian:
         renew_jacobians(newton)

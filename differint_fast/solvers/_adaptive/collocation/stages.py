@@ -6,6 +6,7 @@ import numpy as np
 
 from ...._runtime.compiler.jit import inline, routine
 from ...._runtime.compiler.signatures import Buffer, Matrix
+from ...._runtime.data.arrays import copy_into
 from ...._runtime.data.records import Record, record
 from ..._model.problem import Problem
 from ..._model.system import System, evaluate
@@ -13,10 +14,11 @@ from ..._newton.large import Splitting
 from ..._newton.matrix import NewtonMatrix, newton_matrix
 from ..delays import Delays, find_lagged
 from ..dense_output import fit_piece
-from ..radau import Rule, alpha_of, integrate_basis, nodes_for, rule_of
+from ..radau import Rule, integrate_basis, nodes_for, rule_of
 from ..step import Step, time_for_fun
 
-_LEAST_ROUGH_HORIZON = 8  # longest steps
+NEAR_LEFT = 1e-5  # a fraction well before the first node, yet off a singular point
+_WARY_ATTEMPTS = 8  # after a failure, which a bad matrix may have caused
 
 
 @record
@@ -36,26 +38,25 @@ class Newton(Record):
     trial_attempts: int  # since then
     needs_jacobian: bool
     factored_size: float  # the step size for which the matrix was factored
-    failures: int  # since the user's Jacobian was last verified
-    has_growing_kernel: bool  # an order is above 1
-    growth: float  # the most that an error of this step can then grow
+    # Above order 1 the kernel grows, and an error of this step may grow until the span ends.
+    growths: Buffer  # for each equation
+    growth: float  # the largest
     rounding: float  # of the states, scaled like an error
     # The states before the last update, and the true values of `fun` there.
     evaluated_states: Matrix
     evaluated_slopes: Matrix
-    has_evaluated: bool  # those two belong to this attempt
     residuals: Buffer  # the scaled residual of each equation at those states
-    has_doubtful_residual: bool
-    wary_attempts: int  # still to come, after a failure that a bad matrix may have caused
-    has_seen_bad_matrix: bool  # at any time in this solve
+    # All distrust of the matrix follows from the iteration's failures.
+    attempts: int
+    failures: int
+    last_failure: int  # the attempt
+    may_straddle: bool  # The matrix was slow in a test, as if a difference had crossed a jump.
+    doubts_jacobian: bool  # so that the user's next Jacobian is to be verified
     # Working memory.
+    relaxed_scale: Buffer
     trial_states: Matrix
     trial_slopes: Matrix
     perturbation: Matrix
-
-    def screen_jacobian(self, slot: int) -> None:
-        """Test the user's Jacobian before `steps_of_growth` relies on it."""
-        self.has_seen_bad_matrix = self.matrix.jacobian.wrong_rows(slot).size > 0
 
 
 def _splitting(rule: Rule, step: Step) -> Splitting:
@@ -86,10 +87,11 @@ def newton_of(
         uses_matrix=matrix.jacobian.is_small or knows_jacobian,
         patience=1.0,
         needs_jacobian=True,
-        growth=1.0,
+        growths=np.ones(problem.size),
         evaluated_states=evaluated_states,
         evaluated_slopes=evaluated_slopes,
         residuals=np.zeros(problem.size),
+        relaxed_scale=np.zeros(problem.size),
         trial_states=trial_states,
         trial_slopes=trial_slopes,
         perturbation=perturbation,
@@ -132,18 +134,22 @@ def evaluate_stages(newton: Newton, states: Matrix, slopes: Matrix) -> bool:
 
 
 @routine
-def steps_of_growth(newton: Newton, equation: int, is_rough: bool) -> float:
-    """Return for how many steps of this size an error goes on growing, above order 1.
+def probe(newton: Newton, t: float, state: Buffer, out: Buffer) -> None:
+    """Evaluate `fun` at any time and state, with the lagged states of the step's left end."""
+    system = newton.system
+    set_point(newton, 0, NEAR_LEFT)
+    system.times[0] = t
+    copy_into(system.states[0], state)
+    evaluate(system, 1)
+    copy_into(out, system.values[0])
 
-    The kernel grows there. So does the error, until the span ends or the equation's feedback acts.
-    The Jacobian gives the time of that feedback. But its differences may straddle a jump, and
-    its row sums miss a slow mode. So on a rough step, that time is taken to be at least a few of
-    the longest steps so far.
-    """
-    step, alpha = newton.step, alpha_of(newton.rule, equation)
-    horizon = step.end_of_span - step.start
-    feedback_rate = newton.matrix.jacobian.row_sums[equation] ** (1 / alpha)
-    if feedback_rate * horizon > 1 and not newton.has_seen_bad_matrix:
-        least = _LEAST_ROUGH_HORIZON * step.longest_size if is_rough else 0.0
-        horizon = min(horizon, max(1 / feedback_rate, least))
-    return max(1.0, horizon / step.size)
+
+@inline
+def stiffness(newton: Newton, equation: int) -> float:
+    """Return a bound on how much `fun` magnifies an equation's errors over this step."""
+    return newton.matrix.step_factors[equation] * newton.matrix.jacobian.row_sums[equation]
+
+
+@inline
+def is_wary(newton: Newton) -> bool:
+    return newton.failures > 0 and newton.attempts - newton.last_failure <= _WARY_ATTEMPTS

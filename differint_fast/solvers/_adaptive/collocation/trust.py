@@ -8,32 +8,47 @@ sound, one iteration takes back nearly all of that perturbation.
 
 import math
 
+import numpy as np
+
 from ...._runtime.compiler.jit import inline, routine
 from ..._newton.matrix import solve_update
+from ..dense_output import fit_piece
 from ..radau import multiply_row
-from ..tolerance import difference_step
+from .renewal import difference_step
 from .stages import Newton, evaluate_stages
 
 # A perturbation is this many steps of a finite difference, so that it exposes one across a jump.
 _DIFFERENCE_STEPS = 10
 _REACH = 4  # and this many times the quantity that the matrix is to excuse
-_SHARE_OF_SCALE = 0.1  # a second, larger perturbation stands out from noise in `fun`
 # The matrix is sound if so many iterations leave this share. One iteration may magnify the
 # perturbation, if it passes from one equation to another with a finer scale.
-_MOST_ITERATIONS, _LEFT_OVER = 6, 0.05
-_LEFT_OVER_IN_DOUBT = 0.002  # a perturbation may by chance have little of the bad direction
-_BAD_RATE = 0.5
+_MOST_ITERATIONS, _LEFT_OVER = 16, 0.05
 _HOPELESS_RATE = 0.9
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples have evenly spread fractional parts
 _NOISE_SHARE = 0.4  # below a half, so that the noise cannot cancel the residual
+_LEAST_SHARE = 0.3  # of each state in a perturbation, far above what a sound matrix may leave
 _NEAR_ZERO = 2  # perturbations
+
+
+@inline
+def distrust(newton: Newton) -> None:
+    """Count a failure of the iteration, or of its matrix in a test."""
+    newton.failures += 1
+    newton.last_failure = newton.attempts
+
+
+@inline
+def irregular(count: int) -> float:
+    """Return a number from 0 to 1. Those of successive counts are spread evenly."""
+    multiple = count * _GOLDEN_RATIO
+    return multiple - np.floor(multiple)
 
 
 @inline
 def _unit(newton: Newton, equation: int, share: float) -> float:
     """Return the size of an equation's perturbation, which is at least this share of its scale."""
     state = newton.evaluated_states[equation, newton.rule.stages - 1]
-    unit = _DIFFERENCE_STEPS * abs(difference_step(newton.step, equation, state))
+    unit = _DIFFERENCE_STEPS * abs(difference_step(newton, equation, state))
     return max(unit, share * newton.step.scale[equation])
 
 
@@ -53,7 +68,7 @@ def _perturbation_norm(newton: Newton, share: float) -> float:
 def _choose_perturbation(newton: Newton, share: float, side: float) -> None:
     """Follow the residual, which is where a bad matrix would hide an error, and add a little noise.
 
-    The noise changes from test to test, so that no direction is missed. A state near zero is moved
+    The noise changes with each update, so that no direction is missed. A state near zero is moved
     away from zero, since `fun` may be undefined on the other side. A `side` of -1 goes against the
     residual.
     """
@@ -67,14 +82,14 @@ def _choose_perturbation(newton: Newton, share: float, side: float) -> None:
     residual_norm = _perturbation_norm(newton, share)
     for i in range(len(states)):
         unit = _unit(newton, i, share)
-        irregular = ((i + 1) * (i + newton.system.evaluations) * _GOLDEN_RATIO) % 1
+        noise = irregular((i + 1) * (i + newton.attempts + newton.iterations))
         for j in range(rule.stages):
-            factor = _NOISE_SHARE * (3 * irregular - 1) / 2  # mostly positive, for smooth modes
+            factor = _NOISE_SHARE * (3 * noise - 1) / 2  # mostly positive, for smooth modes
             if residual_norm > 0:
                 factor += (1 - _NOISE_SHARE) * perturbation[i, j] / residual_norm / unit
-            factor *= side
+            factor = side * math.copysign(max(abs(factor), _LEAST_SHARE), factor)
             if abs(states[i, j]) < _NEAR_ZERO * unit:
-                factor = math.copysign((1 + irregular) / 2, states[i, j])
+                factor = math.copysign((1 + noise) / 2, states[i, j])
             perturbation[i, j] = factor * unit
 
 
@@ -101,44 +116,47 @@ def _iterate_on_perturbation(newton: Newton, factor: float) -> None:
 
 
 @routine
-def _measure_rate(newton: Newton, share: float, side: float) -> float:
-    """Return the rate at which the iteration removes a perturbation, or 1 if it does not."""
+def _leftovers(newton: Newton, share: float, side: float, limit: float) -> float:
+    """Return the sum of what each iteration leaves of a perturbation, or infinity above a limit."""
     _choose_perturbation(newton, share, side)
     norm = _perturbation_norm(newton, share)
-    left_over, factor = 1.0, 1.0
+    left_over, total, rate = 1.0, 0.0, 1.0
     for iteration in range(_MOST_ITERATIONS):
-        _iterate_on_perturbation(newton, factor)
-        new_norm = _perturbation_norm(newton, share)
-        rate = new_norm / norm
+        _iterate_on_perturbation(newton, 1 / rate)  # back to the first size, clear of rounding
+        last_rate, rate = rate, _perturbation_norm(newton, share) / norm
         left_over *= rate
-        if left_over < (_LEFT_OVER_IN_DOUBT if newton.has_seen_bad_matrix else _LEFT_OVER):
-            return rate
-        if rate == math.inf or (iteration > 1 and rate > _HOPELESS_RATE):
+        total += left_over
+        if not total < limit or (iteration > 1 and rate * last_rate > _HOPELESS_RATE**2):
             break
-        factor = 1 / rate  # back to the first size, clear of rounding
-    return 1.0
+        if left_over < _LEFT_OVER:
+            return total
+    return math.inf
 
 
 @routine
-def matrix_contraction(newton: Newton, norm: float) -> float:
-    """Return the true rate of the iteration with the present matrix, or 1 if the matrix is bad.
+def _worst_leftovers(newton: Newton, share: float, limit: float) -> float:
+    """Try both sides, since a contact is stiff on one side only."""
+    total = _leftovers(newton, share, 1.0, limit)
+    return total if total == math.inf else max(total, _leftovers(newton, share, -1.0, limit))
 
-    `norm` is that of the quantity to be excused. The perturbation reaches beyond that quantity,
-    since a steep `fun` may level off before the residual is gone.
+
+@routine
+def excuses_update(newton: Newton, norm: float, allowed: float) -> bool:
+    """Say whether all later updates would add up to less than the error allowed.
+
+    The perturbation reaches beyond the last update, since a steep `fun` may level off.
     """
-    share = _REACH * norm
-    rate = _measure_rate(newton, share, side=1.0)
-    if rate >= 1 and share < _SHARE_OF_SCALE:
-        rate = _measure_rate(newton, _SHARE_OF_SCALE, side=1.0)
-    newton.has_seen_bad_matrix |= rate > _BAD_RATE
-    return rate
+    total = _worst_leftovers(newton, _REACH * norm, allowed / norm)
+    newton.may_straddle |= total > 1
+    if total == math.inf:
+        distrust(newton)
+    return total < math.inf
 
 
 @routine
 def is_linear_within_tolerance(newton: Newton) -> bool:
-    """Say whether the matrix still describes `fun` when the states move by their whole scale.
-
-    Both sides are tried, since a contact is stiff on one side only.
-    """
-    forwards = _measure_rate(newton, 1.0, side=1.0)
-    return forwards < _BAD_RATE and _measure_rate(newton, 1.0, side=-1.0) < _BAD_RATE
+    """Say whether the matrix still describes `fun` when the states move by their whole scale."""
+    is_linear = _worst_leftovers(newton, 1.0, limit=1.0) < math.inf
+    if newton.has_delays:  # The lagged states have followed the perturbation.
+        fit_piece(newton.delays.pieces, newton.step, newton.step.states)
+    return is_linear

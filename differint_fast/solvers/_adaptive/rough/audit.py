@@ -1,11 +1,11 @@
-"""Looking for a pulse in `fun` that a step's nodes have all missed.
+"""Auditing a step that has met the tolerance, for whatever its nodes have missed.
 
-Once a step has met the tolerance, `fun` is sampled wherever its nodes are far apart, and at each
-time of `t_eval`. A sample's `misfit` is how far it lies from the polynomial through the nodes.
+`fun` is sampled along the step's piece. A sample's defect is how far `fun` lies from the polynomial
+through the nodes. Every sample is judged in the same way, so a new kind of hidden feature needs
+only a new sample point.
 
-The samples follow the step's solution. A stiff equation, however, would magnify the small error of
-that solution into a large misfit. For such equations a second pass freezes the state, and moves
-only t.
+A stiff `fun` magnifies the small error of the piece into a large defect. So the defects are given
+to the nearest node, and pass through Newton's matrix, which yields their effect on the states.
 """
 
 import math
@@ -17,27 +17,25 @@ from ...._runtime.compiler.signatures import Buffer, Integers, Matrix, Table
 from ...._runtime.data.arrays import copy_into
 from ...._runtime.data.records import Record, record
 from ...._simd.codegen import LANES
-from ...._simd.vector import load, splat, store
+from ...._simd.vector import clear, load, splat, store
 from ..._model.problem import Problem
 from ..._model.system import evaluate
 from ..._newton.zeros import solve_keeping_zeros
 from ..._trajectory.outputs import SAMPLES_IN_SPAN, watched_times
 from ..._trajectory.pieces import Pieces, next_legendre, state_at, states_at
 from ..._trajectory.times import exactly, time_between
-from ..collocation.stages import Newton, set_point, steps_of_growth
-from ..collocation.trust import is_linear_within_tolerance, matrix_contraction
-from ..dense_output import fit_piece
+from ..collocation.stages import Newton, set_point
+from ..collocation.trust import irregular, is_linear_within_tolerance
 from ..radau import alpha_of, multiply_row
 from ..step import start_of, time_at
 from ..tolerance import TINY, scaled_norm
-from .probes import expand_frozen_slopes
 
 # An input that has shown many jumps or kinks probably has finer ones too, and is sampled more.
 _SAMPLES_PER_FEATURE, _MOST_SAMPLES_IN_SPAN = 64, 20_000
-_STIFF_FROM = 30  # size**alpha times a row sum of the Jacobian
 _WIDEST_GAP = 0.25  # between two nodes, as a fraction: the longest that a missed pulse can be
-# A smooth `fun` has a misfit of up to this many times its last coefficient, and some rounding.
-_SMOOTH_MISFIT, _ROUNDING = 2, 1e-14
+# A node's defects are summed, and divided by the root of their number. With at most this many, one
+# defect keeps a seventh of its size, and the error of the piece grows at most sevenfold.
+_MOST_IN_SUM = 49
 # Rates such as y / (K + y) change within a tiny distance of zero, where a sample is taken too.
 _NEAR_ZERO = 1e-3  # of atol; `fun` may be undefined at zero itself
 _ROOT_ITERATIONS = 6
@@ -46,170 +44,184 @@ _NO_EQUATION = -1
 
 
 @record
-class Pulses(Record):
+class Audit(Record):
     newton: Newton
     pieces: Pieces
     span: float
     output_times: Table
-    outputs_passed: int
-    is_frozen: bool
-    has_series: bool
-    series: Matrix  # the Legendre coefficients with which this step's samples are compared
     # The samples that wait for one batch of calls.
+    waiting: int
     fractions: Buffer
     times: Buffer
-    zero_equations: Integers  # the equation whose zero crossing a sample is, or _NO_EQUATION
-    near_zeros: Buffer  # the state of that equation
-    waiting: int
     basis: Matrix  # the Legendre polynomials at those fractions
     fitted: Matrix
     state: Buffer  # working memory
-    misfits: Buffer  # the largest of each equation, beyond what a smooth `fun` would have
-    worst_misfit: float  # scaled
-    worst_time: float
+    # The findings on this step.
+    weights: Buffer  # for each equation: the scaled error from a defect of 1, if nothing damps it
+    sums: Matrix  # (equations, nodes): of the defects near each node
+    counts: Integers  # of the samples in those sums
+    undamped: float  # the largest scaled error of a sample
+    damped: float
+    worst_time: float  # of that sample
 
 
-def pulses_of(problem: Problem, newton: Newton, pieces: Pieces) -> Pulses:
-    return Pulses(
+def audit_of(problem: Problem, newton: Newton, pieces: Pieces) -> Audit:
+    return Audit(
         newton=newton,
         pieces=pieces,
         span=problem.end - problem.start,
         output_times=watched_times(problem),
-        series=np.zeros(newton.step.slopes.shape),
         fractions=np.zeros(newton.rule.nodes.size),
         times=np.zeros(newton.rule.stages),
-        zero_equations=np.zeros(newton.rule.stages, np.int64),
-        near_zeros=np.zeros(newton.rule.stages),
         basis=np.zeros(newton.rule.to_legendre.shape),
         fitted=np.zeros(newton.step.slopes.shape),
         state=np.zeros(problem.size),
-        misfits=np.zeros(problem.size),
+        weights=np.zeros(problem.size),
+        sums=np.zeros(newton.step.slopes.shape),
+        counts=np.zeros(newton.rule.stages, np.int64),
     )
 
 
-@inline
-def _is_stiff(newton: Newton, equation: int) -> bool:
-    matrix = newton.matrix
-    return matrix.step_factors[equation] * matrix.jacobian.row_sums[equation] > _STIFF_FROM
+@routine
+def _damp_sums(audit: Audit) -> None:
+    """Find the effect of the summed defects on the states, if it may matter, and start new sums."""
+    newton, rule, sums = audit.newton, audit.newton.rule, audit.sums
+    errors = newton.matrix.update
+    if audit.undamped > 1 and newton.uses_matrix:
+        for i in range(len(sums)):
+            for j in range(rule.stages):
+                factor = newton.matrix.step_factors[i] * newton.growths[i]
+                sums[i, j] *= factor / math.sqrt(max(1, audit.counts[j]))
+            multiply_row(sums, i, rule.stages, rule.integrals[rule.order_of[i]], errors)
+        solve_keeping_zeros(newton.matrix, newton.step.states, with_slopes=False)
+        audit.damped = max(audit.damped, scaled_norm(errors, rule.stages, newton.step.scale))
+    clear(sums, 0, sums.size)
+    for j in range(rule.stages):
+        audit.counts[j] = 0
 
 
 @inline
-def _fill_basis(pulses: Pulses) -> None:
-    basis, width = pulses.basis, pulses.fractions.size
+def _note_defects(audit: Audit, point: int) -> None:
+    newton, fitted, sums, weights = audit.newton, audit.fitted, audit.sums, audit.weights
+    nodes, values, node = newton.rule.nodes, newton.system.values, 0
+    while (
+        node + 1 < newton.rule.stages and nodes[node] + nodes[node + 1] < 2 * audit.fractions[point]
+    ):
+        node += 1
+    if audit.counts[node] == _MOST_IN_SUM:
+        _damp_sums(audit)
+    audit.counts[node] += 1
+    share = 0.75 + irregular(audit.counts[node]) / 2  # so that opposite pulses cannot cancel
+    for i in range(weights.size):
+        defect = values[point, i] - fitted[i, point]
+        sums[i, node] += share * defect
+        error = abs(defect) * weights[i]
+        if not error <= audit.undamped:
+            audit.undamped = math.inf if math.isnan(error) else error
+            audit.worst_time = audit.times[point]
+
+
+@routine
+def _take_samples(audit: Audit, zero_equation: int, near_zero: float) -> None:
+    """Call `fun` at the waiting samples. In the last of them, one state may be set near zero."""
+    newton, basis, fitted, waiting = audit.newton, audit.basis, audit.fitted, audit.waiting
+    points, width = newton.system.states, audit.fractions.size
+    if newton.has_delays:
+        for point in range(waiting):
+            set_point(newton, point, audit.fractions[point])
+    copy_into(newton.system.times, audit.times)
     for point in range(0, width, LANES):
-        fractions = load(pulses.fractions, point)
+        fractions = load(audit.fractions, point)
         previous, current = splat(0.0), splat(1.0)
         for k in range(len(basis)):
             store(basis, k * width + point, current)
             previous, current = current, next_legendre(k, fractions, previous, current)
-
-
-@inline
-def _set_states(pulses: Pulses) -> None:
-    """Give each waiting sample its state."""
-    newton, fitted, stages = pulses.newton, pulses.fitted, pulses.newton.rule.stages
-    points, waiting, zero_equations = newton.system.states, pulses.waiting, pulses.zero_equations
-    if pulses.is_frozen:
-        for point in range(waiting):
-            for i in range(len(fitted)):
-                points[point, i] = newton.step.states[i, stages // 2]
-        return
-    states_at(pulses.pieces, pulses.pieces.count, pulses.fractions, points[:waiting])
+    states_at(audit.pieces, audit.pieces.count, audit.fractions, points[:waiting])
+    if zero_equation != _NO_EQUATION:
+        points[waiting - 1, zero_equation] = near_zero
+    evaluate(newton.system, waiting)
+    for i in range(len(fitted)):
+        multiply_row(newton.step.slope_series, i, newton.rule.stages, basis, fitted)
     for point in range(waiting):
-        if zero_equations[point] != _NO_EQUATION:
-            points[point, zero_equations[point]] = pulses.near_zeros[point]
-
-
-@routine
-def _compare_batch(pulses: Pulses) -> None:
-    """Call `fun` at the waiting samples, and note their misfits."""
-    newton, misfits, fitted = pulses.newton, pulses.misfits, pulses.fitted
-    series = pulses.series if pulses.is_frozen else newton.step.slope_series
-    if pulses.is_frozen and not pulses.has_series:
-        expand_frozen_slopes(newton, newton.rule.stages // 2, series)
-        pulses.has_series = True
-    if newton.has_delays:
-        for point in range(pulses.waiting):
-            set_point(newton, point, pulses.fractions[point])
-    copy_into(newton.system.times, pulses.times)
-    _fill_basis(pulses)
-    _set_states(pulses)
-    evaluate(newton.system, pulses.waiting)
-    for i in range(len(series)):
-        multiply_row(series, i, newton.rule.stages, pulses.basis, fitted)
-    values, last, waiting = newton.system.values, newton.rule.stages - 1, pulses.waiting
-    for i in range(misfits.size):
-        if _is_stiff(newton, i) and not pulses.is_frozen:
-            continue
-        allowed = _SMOOTH_MISFIT * abs(series[i, last]) + _ROUNDING * abs(series[i, 0])
-        for point in range(waiting):
-            difference = values[point, i] - fitted[i, point]
-            if abs(difference) <= allowed:
-                continue
-            misfit = math.inf if math.isnan(difference) else abs(difference) - allowed
-            if misfit > abs(misfits[i]):
-                misfits[i] = math.copysign(misfit, difference)
-                scaled = misfit * newton.matrix.step_factors[i] / newton.step.scale[i]
-                if scaled > pulses.worst_misfit:
-                    pulses.worst_misfit = scaled
-                    pulses.worst_time = newton.system.times[point]
-    pulses.waiting = 0
+        _note_defects(audit, point)
+    audit.waiting = 0
 
 
 @inline
-def _add_sample(pulses: Pulses, fraction: float, t: float) -> None:
-    step = pulses.newton.step
-    if pulses.waiting == pulses.newton.rule.stages:
-        _compare_batch(pulses)
-    pulses.times[pulses.waiting] = max(min(t, step.latest), step.earliest)
-    pulses.fractions[pulses.waiting] = fraction
-    pulses.zero_equations[pulses.waiting] = _NO_EQUATION
-    pulses.waiting += 1
+def _add_sample(audit: Audit, fraction: float, t: float) -> None:
+    step = audit.newton.step
+    if audit.waiting == audit.newton.rule.stages:
+        _take_samples(audit, _NO_EQUATION, 0.0)
+    audit.times[audit.waiting] = max(min(t, step.latest), step.earliest)
+    audit.fractions[audit.waiting] = fraction
+    audit.waiting += 1
 
 
 @inline
-def _sample_gap(pulses: Pulses, low: float, high: float, widest: float) -> None:
+def _sample_gap(audit: Audit, low: float, high: float, widest: float) -> None:
     """Fill the gap between two fractions, so that no part of it is wider than `widest`."""
     if high - low > widest:
         parts = math.ceil((high - low) / widest)
         width = (high - low) / parts
         for part in range(1, parts):
             fraction = low + width * part
-            _add_sample(pulses, fraction, time_at(pulses.newton.step, fraction).high)
+            _add_sample(audit, fraction, time_at(audit.newton.step, fraction).high)
+
+
+@inline
+def _count_up_to(times: Table, t: float) -> int:
+    """Return how many of some sorted times are before t."""
+    low, high = 0, times.size
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if times[middle] < t else (low, middle)
+    return low
 
 
 @routine
-def _sample_between_nodes(pulses: Pulses, spacing: float) -> None:
+def _sample_between_nodes(audit: Audit, spacing: float) -> None:
     """Sample at the output times, and then wherever a gap is longer than `spacing`."""
-    step, rule, times = pulses.newton.step, pulses.newton.rule, pulses.output_times
+    step, rule, times = audit.newton.step, audit.newton.rule, audit.output_times
     widest = spacing / step.size
-    low, output = 0.0, pulses.outputs_passed
+    low, output = 0.0, _count_up_to(times, step.start)
     for j in range(rule.stages):
         while output < times.size:
             fraction = time_between(start_of(step), exactly(times[output])) / step.size
             if fraction >= rule.nodes[j]:
                 break
             if fraction > 0:
-                _sample_gap(pulses, low, fraction, widest)
-                _add_sample(pulses, fraction, times[output])
+                _sample_gap(audit, low, fraction, widest)
+                _add_sample(audit, fraction, times[output])
                 low = fraction
-            else:
-                pulses.outputs_passed = output + 1
             output += 1
-        _sample_gap(pulses, low, rule.nodes[j], widest)
+        _sample_gap(audit, low, rule.nodes[j], widest)
         low = rule.nodes[j]
 
 
 @routine
-def _sample_zero_crossing(pulses: Pulses, equation: int, stage: int) -> None:
+def _sample_echoes(audit: Audit) -> None:
+    """Sample where a delay brings back the middle of a piece that could fit between two nodes."""
+    step, pieces = audit.newton.step, audit.pieces
+    starts = pieces.starts[: pieces.count]
+    for delay in audit.newton.delays.lengths:
+        for piece in range(_count_up_to(starts, step.start - delay), starts.size):
+            fraction = (starts[piece] + pieces.sizes[piece] / 2 + delay - step.start) / step.size
+            if fraction >= 1:
+                break
+            if fraction > 0 and pieces.sizes[piece] < _WIDEST_GAP * step.size:
+                _add_sample(audit, fraction, time_at(step, fraction).high)
+
+
+@routine
+def _sample_zero_crossing(audit: Audit, equation: int, stage: int) -> None:
     """Sample where an equation's state crosses zero, between this stage and the point before."""
-    step, pieces, nodes = pulses.newton.step, pulses.pieces, pulses.newton.rule.nodes
+    step, pieces, nodes = audit.newton.step, audit.pieces, audit.newton.rule.nodes
     low, at_low = 0.0, step.left_state[equation]
     if stage > 0:
         low, at_low = nodes[stage - 1], step.states[equation, stage - 1]
     high, at_high = nodes[stage], step.states[equation, stage]
     near_zero = math.copysign(_NEAR_ZERO * step.atol[equation] + TINY, at_low)
-    first, last, state = low, high, pulses.state
+    first, last, state = low, high, audit.state
     for _ in range(_ROOT_ITERATIONS):  # the secant method
         if at_high == at_low:
             break
@@ -217,96 +229,43 @@ def _sample_zero_crossing(pulses: Pulses, equation: int, stage: int) -> None:
         state_at(pieces, pieces.count, root, state)
         low, at_low, high, at_high = high, at_high, root, state[equation]
     if abs(at_high) < step.scale[equation]:
-        _add_sample(pulses, high, time_at(step, high).high)
-        pulses.zero_equations[pulses.waiting - 1] = equation
-        pulses.near_zeros[pulses.waiting - 1] = near_zero
+        _add_sample(audit, high, time_at(step, high).high)
+        _take_samples(audit, equation, near_zero)
 
 
 @routine
-def _sample_zero_crossings(pulses: Pulses) -> None:
-    step, count = pulses.newton.step, 0
+def _sample_zero_crossings(audit: Audit) -> None:
+    step, count = audit.newton.step, 0
     for i in range(step.left_state.size):
         before = step.left_state[i]
-        for j in range(pulses.newton.rule.stages):
+        for j in range(audit.newton.rule.stages):
             if before * step.states[i, j] < 0 and count < _MOST_ZERO_CROSSINGS:
-                _sample_zero_crossing(pulses, i, j)
+                _sample_zero_crossing(audit, i, j)
                 count += 1
             before = step.states[i, j]
 
 
 @routine
-def _damped_error(pulses: Pulses, undamped: float) -> float:
-    """Pass the errors through Newton's matrix, which may excuse them only if it is sound."""
-    newton, step = pulses.newton, pulses.newton.step
-    solve_keeping_zeros(newton.matrix, step.states, with_slopes=False)
-    damped = scaled_norm(newton.matrix.update, newton.rule.stages, step.scale)
-    if damped > 1:
-        return damped
-    is_matrix_sound = matrix_contraction(newton, damped) < 1
-    fit_piece(pulses.pieces, step, step.states)  # with delays, that test has refitted the piece
-    return damped if is_matrix_sound else undamped
-
-
-@routine
-def _error_from_misfits(pulses: Pulses) -> float:
-    """Return the scaled error if each equation's misfit lasted through the widest gap."""
-    newton, step = pulses.newton, pulses.newton.step
-    errors, stages = newton.matrix.update, newton.rule.stages
-    for i in range(len(errors)):
-        alpha = alpha_of(newton.rule, i)
-        weight = _WIDEST_GAP**alpha
-        if alpha > 1:
-            weight = _WIDEST_GAP * steps_of_growth(newton, i, is_rough=True) ** (alpha - 1)
-        for j in range(stages):
-            errors[i, j] = newton.matrix.step_factors[i] * weight * pulses.misfits[i]
-    undamped = scaled_norm(errors, stages, step.scale)
-    return _damped_error(pulses, undamped) if undamped > 1 and newton.uses_matrix else undamped
-
-
-@routine
-def _sample_step(pulses: Pulses, spacing: float, is_frozen: bool) -> None:
-    pulses.is_frozen = is_frozen
-    pulses.has_series = False
-    _sample_between_nodes(pulses, spacing)
-    if not is_frozen:
-        _sample_zero_crossings(pulses)
-    if pulses.waiting > 0:
-        _compare_batch(pulses)
-
-
-@routine
-def _error_from_saturation(pulses: Pulses, spacing: float) -> float:
-    """Return an error that shortens a stiff step until its nodes need no samples, if that is safer.
-
-    Stiffness that ends within the tolerance, as that of a steep tanh does, holds the state only
-    until the force that it opposes grows too large. No sample at a fixed state would show that.
-    """
-    newton, step = pulses.newton, pulses.newton.step
-    excess = _WIDEST_GAP * step.size / spacing
-    if excess <= 1:
-        return 0.0
-    is_linear = is_linear_within_tolerance(newton)
-    fit_piece(pulses.pieces, step, step.states)  # with delays, that test has refitted the piece
-    return 0.0 if is_linear else math.pow(excess, newton.rule.stages)
-
-
-@routine
-def pulse_error(pulses: Pulses, features: int) -> float:
-    """Return the scaled error from what the nodes missed. `worst_time` is its time, or NaN.
+def missed_error(audit: Audit, features: int) -> float:
+    """Return the scaled error from what the nodes missed. `worst_time` is then its time.
 
     `features` is the number of jumps and kinks that the solve has met so far.
     """
-    stiff_equations = 0
-    for i in range(pulses.misfits.size):
-        pulses.misfits[i] = 0.0
-        stiff_equations += _is_stiff(pulses.newton, i)
-    pulses.worst_misfit, pulses.worst_time = 0.0, math.nan
+    newton = audit.newton
+    for i in range(audit.weights.size):
+        duration = _WIDEST_GAP ** min(alpha_of(newton.rule, i), 1.0) * newton.growths[i]
+        audit.weights[i] = newton.matrix.step_factors[i] * duration / newton.step.scale[i]
+    audit.undamped = audit.damped = 0.0
     samples = min(SAMPLES_IN_SPAN + _SAMPLES_PER_FEATURE * features, _MOST_SAMPLES_IN_SPAN)
-    if stiff_equations > 0:
-        error = _error_from_saturation(pulses, pulses.span / SAMPLES_IN_SPAN)
-        if error > 1:
-            return error
-        _sample_step(pulses, pulses.span / samples, is_frozen=True)
-    if stiff_equations < pulses.misfits.size:
-        _sample_step(pulses, pulses.span / samples, is_frozen=False)
-    return _error_from_misfits(pulses) if pulses.worst_misfit > 0 else 0.0
+    _sample_between_nodes(audit, audit.span / samples)
+    _sample_zero_crossings(audit)
+    if newton.has_delays:
+        _sample_echoes(audit)
+    if audit.waiting > 0:
+        _take_samples(audit, _NO_EQUATION, 0.0)
+    _damp_sums(audit)
+    if audit.undamped <= 1 or not newton.uses_matrix:
+        return audit.undamped
+    return (
+        audit.damped if audit.damped > 1 or is_linear_within_tolerance(newton) else audit.undamped
+    )

@@ -1,82 +1,117 @@
-"""Giving up on a solve that would never end, and finding out why."""
+"""Giving up on a solve that would never end, and finding out why.
+
+An attempt is troubled if Newton's iteration fails, if `fun` is rough on the step, or if the step
+crawls. Each unit of progress has a budget of troubled attempts, and so has each segment. Looking
+for a cause costs calls of `fun`, so it is done only once in a round of such attempts.
+"""
 
 import math
 
 from ...._runtime.compiler.jit import inline, routine
-from ...._runtime.compiler.signatures import Matrix
 from ...._runtime.data.records import Record, record
+from ..._newton.convergence import LARGEST_NOISE, TOLERANCE
 from ..._reporting.outcome import COARSE_TIME, RANDOM, RUNNING, SLIDING, TOO_ROUGH
-from ..collocation.stages import Newton, evaluate_stages
+from ..._trajectory.times import float_above
+from ..collocation.renewal import allow_for_switches
+from ..collocation.stages import stiffness
 from ..control import Control
-from .probes import is_limited_by_time_rounding
-from .sliding import Sliding, is_sliding
+from ..radau import alpha_of
+from ..step import Step, time_for_fun
+from .locate import Line, hold_state, span_line, switch_ahead
 
-# So many rough attempts within this share of the span would be a million in the whole span.
-_MOST_ROUGH_ATTEMPTS = 5000
-_SHARE_OF_SPAN = 0.005
+# So many troubled attempts within this share of the span would be a million in the whole span.
+_BUDGET, _SHARE_OF_SPAN = 5000, 0.005
 _SHARE_OF_ELAPSED = 0.5  # near the start, doubling the time elapsed is progress too
-# These checks cost calls of `fun`, so they are made on few rough attempts.
-_TIME_ROUNDING_CHECK_EVERY = 512
-_FIRST_RANDOM_CHECKS, _RANDOM_CHECK_EVERY = 4, 16
-_HARMFUL_NOISE = 0.05  # the scaled effect on a step from which Newton's iteration cannot converge
-_SUM_ROUNDING = 1e-14  # relative to its terms; a parallel sum in `fun` may round differently
+_CRAWL = 1e-7  # a step below this share of the time left
+_ROUND = 32  # troubled attempts
+_ROUNDS_TO_BLAME = 6  # A cause must show this much more often than not, so a brief slide passes.
+_NARROW_BAND = 300  # scales; the state chatters if a step's jump of `fun` moves it by less
+_TEST_FRACTIONS = 0.3, 0.7  # of a step: two, since a jump in t could lie at one of them
 
 
 @record
-class Stalls(Record):
-    """Counts of rough attempts, which are those on which `fun` did not look smooth."""
-
-    sliding: Sliding
-    in_all: int
-    rejected: int
-    in_window: int
-    window_start: float
+class Progress(Record):
+    line: Line
+    control: Control
+    unit_start: float  # the time at which the present unit of progress began
+    spent: int  # troubled attempts since then
+    in_round: int
+    longest_step: float  # accepted in this round
+    slow_attempts: int  # troubled ones, on which Newton's iteration was slow too
+    blame: int  # rounds with a cause, less rounds without
 
 
 @inline
-def open_window(stalls: Stalls, now: float) -> None:
-    stalls.in_window = 0
-    stalls.window_start = now
+def crawls(step: Step, size: float) -> bool:
+    return size < _CRAWL * (step.end_of_span - step.start)
+
+
+@inline
+def renew_budget(progress: Progress) -> None:
+    progress.unit_start, progress.spent = progress.control.step.start, 0
 
 
 @routine
-def _is_random(newton: Newton) -> bool:
-    """Say whether `fun` gives other values at the states where it was last called."""
-    states, first, second = newton.evaluated_states, newton.evaluated_slopes, newton.trial_slopes
-    if newton.has_delays:  # the lagged states within the step may have been refitted since
-        evaluate_stages(newton, states, first)
-    evaluate_stages(newton, states, second)
-    matrix = newton.matrix
-    for i in range(len(states)):
-        harmful = _HARMFUL_NOISE * newton.step.scale[i] / matrix.step_factors[i]
-        for j in range(newton.rule.stages):
-            terms = abs(first[i, j]) + matrix.jacobian.row_sums[i] * abs(states[i, j])
-            if abs(first[i, j] - second[i, j]) > max(harmful, _SUM_ROUNDING * terms):
-                return True
-    return False
+def _noise(line: Line, moves_time: bool) -> float:
+    """Return the scaled error from a second call of `fun`, at the same t or one float later."""
+    step, least = line.newton.step, math.inf
+    hold_state(line)
+    for fraction in _TEST_FRACTIONS:
+        t = time_for_fun(step, fraction)
+        effect = span_line(line, t, min(float_above(t), step.latest) if moves_time else t)
+        least = min(least, effect)
+    return least
 
 
 @routine
-def reason_to_give_up(
-    stalls: Stalls, newton: Newton, control: Control, error: float, probes: Matrix
-) -> int:
-    """Count a rough attempt. Return why no step size will meet the tolerance, or RUNNING."""
-    now = control.step.start
-    span, elapsed = control.end - control.origin, now - control.origin
-    if now - stalls.window_start > min(_SHARE_OF_SPAN * span, _SHARE_OF_ELAPSED * elapsed):
-        open_window(stalls, now)
-    stalls.in_window += 1
-    stalls.in_all += 1
-    if error > 1 and newton.has_evaluated:
-        stalls.rejected += 1
-        is_due = (
-            stalls.rejected <= _FIRST_RANDOM_CHECKS or stalls.rejected % _RANDOM_CHECK_EVERY == 0
-        )
-        if is_due and _is_random(newton):
-            return RANDOM
-    if error == math.inf and is_sliding(stalls.sliding, newton, probes):
-        return SLIDING
-    if stalls.in_window > _MOST_ROUGH_ATTEMPTS:
-        return TOO_ROUGH
-    is_due = stalls.in_all % _TIME_ROUNDING_CHECK_EVERY == 0
-    return COARSE_TIME if is_due and is_limited_by_time_rounding(newton, probes) else RUNNING
+def _is_sliding(progress: Progress) -> bool:
+    """Say whether the state chatters across a switch, within about its tolerance.
+
+    If `fun` points towards a switch from both sides, the collocation equations have no solution. A
+    state that merely crosses a switch soon takes long steps again.
+    """
+    line, step = progress.line, progress.control.step
+    effect = switch_ahead(line)
+    if effect > 0:
+        allow_for_switches(line.newton)
+    longest = max(progress.longest_step, step.size)
+    band = effect * (longest / step.size) ** alpha_of(line.newton.rule, line.equation)
+    # At a small order, even a wide band needs steps that crawl.
+    return effect > 0 and (crawls(step, longest) or TOLERANCE < band < _NARROW_BAND)
+
+
+@routine
+def cause_of_trouble(progress: Progress, otherwise: int) -> int:
+    """Return the reason why no step may meet the tolerance, as an outcome of the solve."""
+    line = progress.line
+    randomness = _noise(line, moves_time=False)
+    if randomness * line.newton.growth > TOLERANCE:
+        return RANDOM
+    if _noise(line, moves_time=True) > LARGEST_NOISE * (1 + stiffness(line.newton, line.equation)):
+        return RANDOM if randomness > 0 else COARSE_TIME
+    return SLIDING if _is_sliding(progress) else otherwise
+
+
+@routine
+def count_trouble(progress: Progress) -> int:
+    """Count a troubled attempt. Return why the solve must end, or RUNNING."""
+    control, newton = progress.control, progress.line.newton
+    now, span = control.step.start, control.end - control.origin
+    unit = min(_SHARE_OF_SPAN * span, _SHARE_OF_ELAPSED * (now - control.origin))
+    if now - progress.unit_start > unit:
+        renew_budget(progress)
+    progress.spent += 1
+    progress.in_round += 1
+    if newton.needs_jacobian:
+        progress.slow_attempts += 1
+        is_due = progress.slow_attempts % _ROUND == 0
+        newton.doubts_jacobian = is_due and _noise(progress.line, moves_time=False) == 0
+    if progress.spent > _BUDGET:
+        return RANDOM if _noise(progress.line, moves_time=False) > 0 else TOO_ROUGH
+    if progress.in_round < _ROUND:
+        return RUNNING
+    newton.needs_jacobian = True  # An old one may have straddled a jump.
+    cause = cause_of_trouble(progress, RUNNING)
+    progress.blame = max(0, progress.blame + (-1 if cause == RUNNING else 1))
+    progress.in_round, progress.longest_step = 0, 0.0
+    return cause if progress.blame >= _ROUNDS_TO_BLAME else RUNNING
