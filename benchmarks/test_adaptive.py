@@ -20,30 +20,10 @@ import differint_fast as df
 
 from . import elements
 from .heat import heat_error, solve_heat
+from .ordinary import brusselator, calls_of, decay, robertson, sir
+from .release import NAME, released_package
 
 _calls = itertools.count()
-
-
-@numba.njit
-def decay(t, y):
-    return -10 * y
-
-
-@numba.njit
-def sir(t, y):
-    infections, recoveries = 0.4 * y[0] * y[1], 0.1 * y[1]
-    return np.array([-infections, infections - recoveries, recoveries])
-
-
-@numba.njit
-def robertson(t, y):
-    first, second = -0.04 * y[0] + 1e4 * y[1] * y[2], 3e7 * y[1] ** 2
-    return np.array([first, -first - second, second])
-
-
-@numba.njit
-def brusselator(t, y):
-    return np.array([1 - 4 * y[0] + y[0] ** 2 * y[1], 3 * y[0] - y[0] ** 2 * y[1]])
 
 
 # fun, end, y0, order, rtol
@@ -149,6 +129,14 @@ def test_beside_pycaputo(race, fastest):
         case="`solve_fde`, `D**0.8 y = -10 y` to an error of 1e-6, plain `fun`",
         least=100,
     )
+
+
+def test_calls_on_ordinary_models(measure):
+    def ratio():
+        return {"value": np.exp(np.log(calls_of(df) / calls_of(released_package())).mean())}
+
+    case = f"calls of `fun` on ordinary models, over those of {NAME}: the geometric mean"
+    measure("release limit", ratio, case=case, unit="×", most=1.25)
 
 
 def test_linear_time(race):
