@@ -113,3 +113,24 @@ def test_a_blow_up_ends_for_any_number_of_equations(alpha, size):
 @pytest.mark.parametrize("alpha", [0.7, 1])
 def test_kinks_that_the_state_makes_get_no_advice_about_breakpoints(alpha):
     assert solved(lambda t, y: max(math.sin(2 * math.pi * t) - y[0], 0), (0, 100), 0, alpha).success
+
+
+@pytest.mark.parametrize("other_rate", [1.0, 1e8])
+@pytest.mark.parametrize("alpha", [0.3, 0.5, 0.8])
+def test_opposite_pulses_do_not_cancel(alpha, other_rate):
+    width, rng = 1 / 240, np.random.default_rng(0)
+    for _ in range(150):
+        first = rng.uniform(0.3, 0.8)
+        second = first + rng.uniform(width, 0.1)
+        args = first, second, width, other_rate
+        result = solved(twin_pulses, (0, 1), [1, 1], alpha, args=args, rtol=1e-3, dense_output=True)
+        t = np.array([first, second]) + 0.9 * width
+        edges = np.array([first, first + width, second, second + width])
+        exact = 1 + np.maximum(t[:, None] - edges, 0) ** alpha @ [1, -1, -1, 1] / G(alpha + 1)
+        assert excess(result.sol(t)[0], exact, 1e-3, 1e-9) < 10
+
+
+@numba.njit
+def twin_pulses(t, y, first, second, width, rate):
+    force = 1.0 * (first < t < first + width) - (second < t < second + width)
+    return np.array([force, rate * (np.cos(t) - y[1])])

@@ -24,8 +24,8 @@ from ..._newton.zeros import solve_keeping_zeros
 from ..._trajectory.outputs import SAMPLES_IN_SPAN, watched_times
 from ..._trajectory.pieces import Pieces, next_legendre, state_at, states_at
 from ..._trajectory.times import exactly, time_between
-from ..collocation.stages import Newton, set_point
-from ..collocation.trust import irregular, is_linear_within_tolerance
+from ..collocation.stages import Newton, set_point, stiffness
+from ..collocation.trust import is_linear_within_tolerance
 from ..radau import alpha_of, multiply_row
 from ..step import start_of, time_at
 from ..tolerance import TINY, scaled_norm
@@ -37,7 +37,7 @@ _WIDEST_GAP = 0.25  # between two nodes, as a fraction: the longest that a misse
 # defect keeps a seventh of its size, and the error of the piece grows at most sevenfold.
 _MOST_IN_SUM = 49
 # Rates such as y / (K + y) change within a tiny distance of zero, where a sample is taken too.
-_NEAR_ZERO = 1e-3  # of atol; `fun` may be undefined at zero itself
+_SHARE_OF_ATOL = 1e-3  # `fun` may be undefined at zero itself
 _ROOT_ITERATIONS = 6
 _MOST_ZERO_CROSSINGS = 4  # sampled in one step, since each costs an evaluation of every equation
 _NO_EQUATION = -1
@@ -60,6 +60,9 @@ class Audit(Record):
     weights: Buffer  # for each equation: the scaled error from a defect of 1, if nothing damps it
     sums: Matrix  # (equations, nodes): of the defects near each node
     counts: Integers  # of the samples in those sums
+    dampings: Buffer  # for each equation: a rough guess, which only ranks the samples
+    worst_defects: Matrix  # (equations, nodes): of the sample of the highest rank near each node
+    worst_ranks: Buffer
     undamped: float  # the largest scaled error of a sample
     damped: float
     worst_time: float  # of that sample
@@ -79,46 +82,66 @@ def audit_of(problem: Problem, newton: Newton, pieces: Pieces) -> Audit:
         weights=np.zeros(problem.size),
         sums=np.zeros(newton.step.slopes.shape),
         counts=np.zeros(newton.rule.stages, np.int64),
+        dampings=np.zeros(problem.size),
+        worst_defects=np.zeros(newton.step.slopes.shape),
+        worst_ranks=np.zeros(newton.rule.stages),
     )
 
 
 @routine
-def _damp_sums(audit: Audit) -> None:
-    """Find the effect of the summed defects on the states, if it may matter, and start new sums."""
-    newton, rule, sums = audit.newton, audit.newton.rule, audit.sums
-    errors = newton.matrix.update
-    if audit.undamped > 1 and newton.uses_matrix:
+def _damp(audit: Audit, defects: Matrix) -> None:
+    """Find the effect on the states, if each node had seen its defect."""
+    newton, rule, errors = audit.newton, audit.newton.rule, audit.newton.matrix.update
+    for i in range(len(defects)):
+        multiply_row(defects, i, rule.stages, rule.integrals[rule.order_of[i]], errors)
+        for j in range(rule.stages):
+            errors[i, j] *= newton.matrix.step_factors[i] * newton.growths[i]
+    solve_keeping_zeros(newton.matrix, newton.step.states, with_slopes=False)
+    audit.damped = max(audit.damped, scaled_norm(errors, rule.stages, newton.step.scale))
+
+
+@routine
+def _judge_defects(audit: Audit) -> None:
+    """Damp the defects so far, if they may matter, and start afresh.
+
+    Opposite pulses can cancel in a sum, and the error of the piece can hide a pulse from the choice
+    of the worst sample. So both are tried.
+    """
+    sums, worst, stages = audit.sums, audit.worst_defects, audit.newton.rule.stages
+    if audit.undamped > 1 and audit.newton.uses_matrix:
         for i in range(len(sums)):
-            for j in range(rule.stages):
-                factor = newton.matrix.step_factors[i] * newton.growths[i]
-                sums[i, j] *= factor / math.sqrt(max(1, audit.counts[j]))
-            multiply_row(sums, i, rule.stages, rule.integrals[rule.order_of[i]], errors)
-        solve_keeping_zeros(newton.matrix, newton.step.states, with_slopes=False)
-        audit.damped = max(audit.damped, scaled_norm(errors, rule.stages, newton.step.scale))
+            for j in range(stages):
+                sums[i, j] /= math.sqrt(max(1, audit.counts[j]))
+        _damp(audit, sums)
+        _damp(audit, worst)
     clear(sums, 0, sums.size)
-    for j in range(rule.stages):
-        audit.counts[j] = 0
+    clear(worst, 0, worst.size)
+    for j in range(stages):
+        audit.counts[j], audit.worst_ranks[j] = 0, 0.0
 
 
 @inline
 def _note_defects(audit: Audit, point: int) -> None:
     newton, fitted, sums, weights = audit.newton, audit.fitted, audit.sums, audit.weights
-    nodes, values, node = newton.rule.nodes, newton.system.values, 0
-    while (
-        node + 1 < newton.rule.stages and nodes[node] + nodes[node + 1] < 2 * audit.fractions[point]
-    ):
+    nodes, values, last = newton.rule.nodes, newton.system.values, newton.rule.stages - 1
+    node, rank = 0, 0.0
+    while node < last and nodes[node] + nodes[node + 1] < 2 * audit.fractions[point]:
         node += 1
     if audit.counts[node] == _MOST_IN_SUM:
-        _damp_sums(audit)
+        _judge_defects(audit)
     audit.counts[node] += 1
-    share = 0.75 + irregular(audit.counts[node]) / 2  # so that opposite pulses cannot cancel
     for i in range(weights.size):
         defect = values[point, i] - fitted[i, point]
-        sums[i, node] += share * defect
+        sums[i, node] += defect
         error = abs(defect) * weights[i]
+        rank = max(rank, error * audit.dampings[i])
         if not error <= audit.undamped:
             audit.undamped = math.inf if math.isnan(error) else error
             audit.worst_time = audit.times[point]
+    if rank > audit.worst_ranks[node]:
+        audit.worst_ranks[node] = rank
+        for i in range(weights.size):
+            audit.worst_defects[i, node] = values[point, i] - fitted[i, point]
 
 
 @routine
@@ -169,7 +192,7 @@ def _sample_gap(audit: Audit, low: float, high: float, widest: float) -> None:
 
 
 @inline
-def _count_up_to(times: Table, t: float) -> int:
+def _count_before(times: Table, t: float) -> int:
     """Return how many of some sorted times are before t."""
     low, high = 0, times.size
     while low < high:
@@ -183,7 +206,7 @@ def _sample_between_nodes(audit: Audit, spacing: float) -> None:
     """Sample at the output times, and then wherever a gap is longer than `spacing`."""
     step, rule, times = audit.newton.step, audit.newton.rule, audit.output_times
     widest = spacing / step.size
-    low, output = 0.0, _count_up_to(times, step.start)
+    low, output = 0.0, _count_before(times, step.start)
     for j in range(rule.stages):
         while output < times.size:
             fraction = time_between(start_of(step), exactly(times[output])) / step.size
@@ -204,7 +227,7 @@ def _sample_echoes(audit: Audit) -> None:
     step, pieces = audit.newton.step, audit.pieces
     starts = pieces.starts[: pieces.count]
     for delay in audit.newton.delays.lengths:
-        for piece in range(_count_up_to(starts, step.start - delay), starts.size):
+        for piece in range(_count_before(starts, step.start - delay), starts.size):
             fraction = (starts[piece] + pieces.sizes[piece] / 2 + delay - step.start) / step.size
             if fraction >= 1:
                 break
@@ -220,7 +243,7 @@ def _sample_zero_crossing(audit: Audit, equation: int, stage: int) -> None:
     if stage > 0:
         low, at_low = nodes[stage - 1], step.states[equation, stage - 1]
     high, at_high = nodes[stage], step.states[equation, stage]
-    near_zero = math.copysign(_NEAR_ZERO * step.atol[equation] + TINY, at_low)
+    near_zero = math.copysign(_SHARE_OF_ATOL * step.atol[equation] + TINY, at_low)
     first, last, state = low, high, audit.state
     for _ in range(_ROOT_ITERATIONS):  # the secant method
         if at_high == at_low:
@@ -255,6 +278,7 @@ def missed_error(audit: Audit, features: int) -> float:
     for i in range(audit.weights.size):
         duration = _WIDEST_GAP ** min(alpha_of(newton.rule, i), 1.0) * newton.growths[i]
         audit.weights[i] = newton.matrix.step_factors[i] * duration / newton.step.scale[i]
+        audit.dampings[i] = 1 / (1 + stiffness(newton, i))
     audit.undamped = audit.damped = 0.0
     samples = min(SAMPLES_IN_SPAN + _SAMPLES_PER_FEATURE * features, _MOST_SAMPLES_IN_SPAN)
     _sample_between_nodes(audit, audit.span / samples)
@@ -263,7 +287,7 @@ def missed_error(audit: Audit, features: int) -> float:
         _sample_echoes(audit)
     if audit.waiting > 0:
         _take_samples(audit, _NO_EQUATION, 0.0)
-    _damp_sums(audit)
+    _judge_defects(audit)
     if audit.undamped <= 1 or not newton.uses_matrix:
         return audit.undamped
     return (
