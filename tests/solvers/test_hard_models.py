@@ -134,3 +134,11 @@ def test_opposite_pulses_do_not_cancel(alpha, other_rate):
 def twin_pulses(t, y, first, second, width, rate):
     force = 1.0 * (first < t < first + width) - (second < t < second + width)
     return np.array([force, rate * (np.cos(t) - y[1])])
+
+
+def test_one_tiny_state_does_not_hide_the_growth_of_another():
+    def fun(t, y):
+        return [y[0] * (1 - y[0]) - 2 * y[1], -y[1]]
+
+    result = solved(fun, (0, 40), [1e-14, 1e-30], 1)
+    assert result.y[0, -1] == pytest.approx(1 / (1 + 1e14 * math.exp(-40)), rel=1e-5)

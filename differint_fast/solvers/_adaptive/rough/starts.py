@@ -11,6 +11,7 @@ from ..step import time_for_fun
 from ..tolerance import TINY
 from .locate import HIGH, LOW, Line, hold_state, span_line
 
+_MOST_GROUPS = 17  # of states that are moved together; a prime, to avoid the period of a grid
 _SINGULAR_CHANGE = 1e-3  # a relative change of `fun` from one float to the next
 _MISSED_FACTOR = 3  # the integral missed before the first float, in units of change * spacing
 
@@ -72,15 +73,18 @@ def protect_unstable_states(line: Line) -> None:
 
     Any error that `atol` allows would grow as fast as such a state, and could even wipe it out.
     """
-    step, is_needed = line.newton.step, False
+    step = line.newton.step
     start, atol = step.left_state, step.atol
-    for i in range(start.size):
-        line.move[i] = math.copysign(atol[i], start[i]) if 0 < abs(start[i]) < atol[i] else 0.0
-        is_needed |= line.move[i] != 0
-    if not is_needed:
-        return
-    span_line(line, step.earliest, step.earliest)
-    for i in range(start.size):
-        before, after = line.slopes[LOW, i], line.slopes[HIGH, i]
-        if line.move[i] * (after - before) > 0 and abs(after - before) > abs(before):
-            atol[i] = step.rtol[i] * abs(start[i])
+    for group in range(min(start.size, _MOST_GROUPS)):
+        hold_state(line)
+        is_needed = False
+        for i in range(group, start.size, _MOST_GROUPS):
+            if 0 < abs(start[i]) < atol[i]:
+                line.move[i], is_needed = math.copysign(atol[i], start[i]), True
+        if not is_needed:
+            continue
+        span_line(line, step.earliest, step.earliest)
+        for i in range(group, start.size, _MOST_GROUPS):
+            before, after = line.slopes[LOW, i], line.slopes[HIGH, i]
+            if line.move[i] * (after - before) > 0 and abs(after - before) > abs(before):
+                atol[i] = step.rtol[i] * abs(start[i])
