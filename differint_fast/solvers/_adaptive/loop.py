@@ -45,7 +45,7 @@ from .radau import Rule, integrate_basis
 from .rough.audit import Audit, missed_error
 from .rough.kinks import Kinks, count_jump, count_kink, rough_factor, set_kink_growth
 from .rough.locate import Line, jump_in_time, switch_ahead, touches_switch
-from .rough.progress import Progress, cause_of_trouble, count_trouble, crawls, renew_budget
+from .rough.progress import Progress, cause_of_trouble, count_trouble, renew_budget
 from .rough.starts import probe_segment_start, protect_unstable_states, unresolved_time_at_start
 from .step import Step, start_of, starts_segment, time_at, time_for_fun
 from .step_size import choose_size, resize_after_failure, resize_after_success
@@ -85,7 +85,7 @@ class Radau(Record):
     has_events: bool
     last_slope: Buffer  # `fun` at the end of the last accepted step
     taylor: Matrix  # as in `Problem`
-    verdicts: Integers  # how many attempts have ended in each way
+    verdicts: Integers  # how many attempts got each verdict; events may still shorten a step
     status: int
 
 
@@ -225,14 +225,14 @@ def _attempt_step(radau: Radau) -> Verdict:
         return Verdict(ROUGH if step.is_rough else TOO_LONG, error, time_for_fun(step, 1.0))
     missed = missed_error(radau.audit, radau.kinks.count)
     if missed > 1:
-        return Verdict(MISSED, missed, radau.audit.worst_time)
+        return Verdict(MISSED if missed < math.inf else UNDEFINED, missed, radau.audit.worst_time)
     return Verdict(ACCEPTED, error, math.nan)
 
 
 @inline
 def _is_troubled(step: Step, kind: int, error: float) -> bool:
     is_rough = kind == ACCEPTED and step.is_rough and error > NEGLIGIBLE_ERROR
-    return kind not in (ACCEPTED, TOO_LONG) or is_rough or crawls(step, step.size)
+    return kind not in (ACCEPTED, TOO_LONG) or is_rough
 
 
 @routine

@@ -92,7 +92,7 @@ def _ending(problem: Problem, options: Options, radau: Radau) -> Ending:
         system=system,
         matrix=radau.newton.matrix,
         extras=extras,
-        equation=radau.line.equation // system.parts,
+        equation=radau.progress.switching_equation // system.parts,
         has_many_kinks=radau.kinks.in_time >= MANY_KINKS,
     )
 

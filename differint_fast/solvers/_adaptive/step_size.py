@@ -131,7 +131,7 @@ def _change_after_failure(control: Control, error: float) -> float:
 def resize_after_failure(control: Control, error: float) -> bool:
     """Shorten the step, and say whether that was possible.
 
-    The error is infinite if Newton's iteration failed, so that there is no estimate.
+    The error is infinite if the attempt gave no estimate.
     """
     step = control.step
     points = math.floor(_change_after_failure(control, error) / LOG_SPACING)

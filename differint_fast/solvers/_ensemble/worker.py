@@ -196,7 +196,7 @@ def _solve_member(worker: Worker, arguments: int) -> None:
         radau = worker.radau
         copy_into(radau.rule.orders, worker.queue.orders[worker.ticket])
         integrate(radau, arguments)
-        worker.outcomes.equations[member] = radau.line.equation // worker.system.parts
+        worker.outcomes.equations[member] = radau.progress.switching_equation // worker.system.parts
         if radau.kinks.in_time >= MANY_KINKS:
             worker.outcomes.has_many_kinks = True
         _store_outcome(worker, member, radau.status, radau.step.start)

@@ -30,7 +30,7 @@ from ..tolerance import largest_in_row, scaled_norm, set_scale
 from .matrix_use import drop_matrix_if_costly, take_up_matrix_if_due
 from .renewal import prepare_matrix
 from .stages import Newton, evaluate_stages, is_wary, stiffness
-from .trust import distrust, excuses_update
+from .trust import distrust, later_updates
 
 _ROUNDING_MARGIN = 10  # growth tightens the tolerance no further than this above rounding
 # The most iterations, and those in which the updates may still grow. Fixed-point iterations are
@@ -152,6 +152,16 @@ def _is_small(newton: Newton, norm: float, rate: float, residual: float, is_old:
 
 
 @routine
+def _passes_test(newton: Newton, norm: float) -> bool:
+    """Test the matrix, and note any reason to distrust it."""
+    later = later_updates(newton, norm, _largest_noise(newton))
+    newton.may_straddle |= later > 1
+    if later == math.inf:
+        distrust(newton)
+    return later < math.inf
+
+
+@routine
 def _iterate(newton: Newton) -> int:
     """Update the states until they converge, renewing the Jacobian if the iteration is slow."""
     matrix, uses_matrix = newton.matrix, newton.uses_matrix
@@ -175,7 +185,7 @@ def _iterate(newton: Newton) -> int:
             is_settling = small_updates == 1 or residual < _TRUSTED_FALL * last_residual
             if residual > 0 and is_settling and rate <= _STALLED_RATE and iteration < most:
                 continue  # The update may have crossed a kink, as where a stiff contact ends.
-            if residual == 0 or excuses_update(newton, norm, _largest_noise(newton)):
+            if residual == 0 or _passes_test(newton, norm):
                 newton.needs_jacobian |= iteration - small_updates >= easy
                 return CONVERGED
             error, rate = residual, residual / last_residual  # Only the residual can be believed.

@@ -27,7 +27,7 @@ _HOPELESS_RATE = 0.9
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples have evenly spread fractional parts
 _NOISE_SHARE = 0.4  # below a half, so that the noise cannot cancel the residual
 _LEAST_SHARE = 0.3  # of each state in a perturbation, far above what a sound matrix may leave
-_NEAR_ZERO = 2  # perturbations
+_CLEAR_OF_ZERO = 2  # perturbations
 
 
 @inline
@@ -88,7 +88,7 @@ def _choose_perturbation(newton: Newton, share: float, side: float) -> None:
             if residual_norm > 0:
                 factor += (1 - _NOISE_SHARE) * perturbation[i, j] / residual_norm / unit
             factor = side * math.copysign(max(abs(factor), _LEAST_SHARE), factor)
-            if abs(states[i, j]) < _NEAR_ZERO * unit:
+            if abs(states[i, j]) < _CLEAR_OF_ZERO * unit:
                 factor = math.copysign((1 + noise) / 2, states[i, j])
             perturbation[i, j] = factor * unit
 
@@ -141,16 +141,12 @@ def _worst_leftovers(newton: Newton, share: float, limit: float) -> float:
 
 
 @routine
-def excuses_update(newton: Newton, norm: float, allowed: float) -> bool:
-    """Say whether all later updates would add up to less than the error allowed.
+def later_updates(newton: Newton, norm: float, allowed: float) -> float:
+    """Return the sum of all later updates over the last one, or infinity if that is not allowed.
 
     The perturbation reaches beyond the last update, since a steep `fun` may level off.
     """
-    total = _worst_leftovers(newton, _REACH * norm, allowed / norm)
-    newton.may_straddle |= total > 1
-    if total == math.inf:
-        distrust(newton)
-    return total < math.inf
+    return _worst_leftovers(newton, _REACH * norm, allowed / norm)
 
 
 @routine

@@ -1,8 +1,8 @@
 """Giving up on a solve that would never end, and finding out why.
 
-An attempt is troubled if Newton's iteration fails, if `fun` is rough on the step, or if the step
-crawls. Each unit of progress has a budget of troubled attempts, and so has each segment. Looking
-for a cause costs calls of `fun`, so it is done only once in a round of such attempts.
+An attempt is troubled if Newton's iteration fails, or if `fun` is rough on the step. Each unit of
+progress has a budget of troubled attempts, and so has each segment. Looking for a cause costs calls
+of `fun`, so it is done only once in a round of such attempts.
 """
 
 import math
@@ -16,16 +16,17 @@ from ..collocation.renewal import allow_for_switches
 from ..collocation.stages import stiffness
 from ..control import Control
 from ..radau import alpha_of
-from ..step import Step, time_for_fun
+from ..step import time_for_fun
 from .locate import Line, hold_state, span_line, switch_ahead
 
 # So many troubled attempts within this share of the span would be a million in the whole span.
 _BUDGET, _SHARE_OF_SPAN = 5000, 0.005
 _SHARE_OF_ELAPSED = 0.5  # near the start, doubling the time elapsed is progress too
-_CRAWL = 1e-7  # a step below this share of the time left
+_NO_SWITCH = -1
 _ROUND = 32  # troubled attempts
 _ROUNDS_TO_BLAME = 6  # A cause must show this much more often than not, so a brief slide passes.
 _NARROW_BAND = 300  # scales; the state chatters if a step's jump of `fun` moves it by less
+_CRAWL = 1e-7  # of the time left; at a small order, even a wide band needs such short steps
 _TEST_FRACTIONS = 0.3, 0.7  # of a step: two, since a jump in t could lie at one of them
 
 
@@ -38,12 +39,8 @@ class Progress(Record):
     in_round: int
     longest_step: float  # accepted in this round
     slow_attempts: int  # troubled ones, on which Newton's iteration was slow too
+    switching_equation: int  # at the last search for a cause, or _NO_SWITCH
     blame: int  # rounds with a cause, less rounds without
-
-
-@inline
-def crawls(step: Step, size: float) -> bool:
-    return size < _CRAWL * (step.end_of_span - step.start)
 
 
 @inline
@@ -64,32 +61,32 @@ def _noise(line: Line, moves_time: bool) -> float:
 
 
 @routine
-def _is_sliding(progress: Progress) -> bool:
+def _is_sliding(progress: Progress, effect: float) -> bool:
     """Say whether the state chatters across a switch, within about its tolerance.
 
     If `fun` points towards a switch from both sides, the collocation equations have no solution. A
-    state that merely crosses a switch soon takes long steps again.
+    state that merely crosses a switch soon takes long steps again. `effect` is from `switch_ahead`.
     """
     line, step = progress.line, progress.control.step
-    effect = switch_ahead(line)
-    if effect > 0:
-        allow_for_switches(line.newton)
     longest = max(progress.longest_step, step.size)
     band = effect * (longest / step.size) ** alpha_of(line.newton.rule, line.equation)
-    # At a small order, even a wide band needs steps that crawl.
-    return effect > 0 and (crawls(step, longest) or TOLERANCE < band < _NARROW_BAND)
+    is_crawling = longest < _CRAWL * (step.end_of_span - step.start)
+    return effect > 0 and (is_crawling or TOLERANCE < band < _NARROW_BAND)
 
 
 @routine
 def cause_of_trouble(progress: Progress, otherwise: int) -> int:
     """Return the reason why no step may meet the tolerance, as an outcome of the solve."""
     line = progress.line
+    progress.switching_equation = _NO_SWITCH
     randomness = _noise(line, moves_time=False)
     if randomness * line.newton.growth > TOLERANCE:
         return RANDOM
     if _noise(line, moves_time=True) > LARGEST_NOISE * (1 + stiffness(line.newton, line.equation)):
         return RANDOM if randomness > 0 else COARSE_TIME
-    return SLIDING if _is_sliding(progress) else otherwise
+    effect = switch_ahead(line)
+    progress.switching_equation = line.equation if effect > 0 else _NO_SWITCH
+    return SLIDING if _is_sliding(progress, effect) else otherwise
 
 
 @routine
@@ -112,6 +109,8 @@ def count_trouble(progress: Progress) -> int:
         return RUNNING
     newton.needs_jacobian = True  # An old one may have straddled a jump.
     cause = cause_of_trouble(progress, RUNNING)
+    if progress.switching_equation != _NO_SWITCH:
+        allow_for_switches(newton)
     progress.blame = max(0, progress.blame + (-1 if cause == RUNNING else 1))
     progress.in_round, progress.longest_step = 0, 0.0
     return cause if progress.blame >= _ROUNDS_TO_BLAME else RUNNING
