@@ -127,7 +127,7 @@ def test_opposite_pulses_do_not_cancel(alpha, other_rate):
         t = np.array([first, second]) + 0.9 * width
         edges = np.array([first, first + width, second, second + width])
         exact = 1 + np.maximum(t[:, None] - edges, 0) ** alpha @ [1, -1, -1, 1] / G(alpha + 1)
-        assert excess(result.sol(t)[0], exact, 1e-3, 1e-9) < 10
+        assert excess(result.sol(t)[:1], [exact], 1e-3, 1e-9) < 10
 
 
 @numba.njit

@@ -39,7 +39,7 @@ def _sparse_solver(matrix: Any) -> Any:
 
 
 def _condition(matrix: Any, solve: Callable[[Floats], Floats]) -> float:
-    """Return by how much the terms of an equation cancel. Units do not change this estimate."""
+    """Return by how much the terms of an equation cancel. The scale of a row does not matter."""
     sizes = abs(matrix)
     right = sizes.sum(axis=1) * (2 + np.cos(np.arange(matrix.shape[0]) ** 2))  # irregular
     with np.errstate(all="ignore"):

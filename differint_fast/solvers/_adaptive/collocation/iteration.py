@@ -38,7 +38,7 @@ _ROUNDING_MARGIN = 10  # growth tightens the tolerance no further than this abov
 _NEWTON_LIMITS, _FIXED_POINT_LIMITS = (12, 3), (30, 7)
 # A step that took more iterations renews the Jacobian for the next. A large Jacobian costs more.
 _EASY_ITERATIONS, _EASY_LARGE_ITERATIONS = 2, 4
-_MOST_RENEWALS = 2  # within one attempt
+_MOST_RENEWALS, _MOST_LARGE_RENEWALS = 2, 1  # within one attempt
 # A residual within the scale needs no test, if it has just fallen to this share.
 _TRUSTED_FALL = 0.1
 _STALLED_RATE = 0.9
@@ -128,8 +128,9 @@ def _take_back_half(newton: Newton) -> None:
 
 @inline
 def _may_renew(newton: Newton, renewals: int) -> bool:
-    is_constant = newton.matrix.jacobian.is_constant
-    return newton.uses_matrix and not is_constant and renewals < _MOST_RENEWALS
+    jacobian = newton.matrix.jacobian
+    most = _MOST_RENEWALS if jacobian.is_small else _MOST_LARGE_RENEWALS
+    return newton.uses_matrix and not jacobian.is_constant and renewals < most
 
 
 @inline
