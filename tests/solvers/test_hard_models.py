@@ -142,3 +142,23 @@ def test_one_tiny_state_does_not_hide_the_growth_of_another():
 
     result = solved(fun, (0, 40), [1e-14, 1e-30], 1)
     assert result.y[0, -1] == pytest.approx(1 / (1 + 1e14 * math.exp(-40)), rel=1e-5)
+
+
+@pytest.mark.parametrize(("alpha", "power"), [(1, 0.7), (1.5, 0.8), (1.9, 0.999), (2, 1), (1, 0.4)])
+@pytest.mark.parametrize("start", [1, 100])
+def test_a_singular_start_that_floats_cannot_resolve_fails(start, alpha, power):
+    fun, span = lambda t, y: (t - start) ** -power, (start, start + 1)
+    result = solve_fde(fun, span, 1, alpha, initial_derivatives=[0])
+    if power > 0.5:
+        assert "starts at 0" in result.message
+    else:
+        assert (result.success, result.y[0, -1]) == (True, pytest.approx(1 + 1 / 0.6))
+
+
+@pytest.mark.parametrize("end", [1e5, 1e6, 1e7])
+@pytest.mark.parametrize("alpha", [1.2, 1.5])
+def test_a_long_tail_above_order_one(alpha, end):
+    options = {"initial_derivatives": [1], "max_nfev": 10_000}
+    result = solved(lambda t, y: -y, (0, end), 0, alpha, **options)
+    exact = result.t * mittag_leffler(-(result.t**alpha), alpha, 2)
+    assert excess(result.y, exact, 1e-6, 1e-9) < 10

@@ -44,6 +44,7 @@ _TRUSTED_FALL = 0.1
 _STALLED_RATE = 0.9
 _LEAST_DAMPING = 2.0  # the residual over the update, from which a step counts as stiff
 _LASTING_SHARE = 0.01  # of what a step adds to the state; later steps may cancel the rest
+_STIFF_ABOVE_ONE = 100.0  # On a less stiff step, the nodes still resolve the oscillation.
 _HARD_ITERATIONS = 4
 _OWN_TIME_SCALES = 4.0  # On a stiffer step, the fast states have settled.
 
@@ -219,14 +220,16 @@ def solve_stages(newton: Newton) -> int:
 
 @routine
 def was_hard(newton: Newton) -> bool:
-    """Say whether the iteration was so slow that a much longer step would probably fail.
+    """Say whether a much longer step would probably fail.
 
-    That is so after a recent failure. It is also so if the step is about as long as the system's
-    own time scale, where a state that grows can escape from the first guess.
+    That is so if the iteration was slow, either after a recent failure or on a step about as long
+    as the system's own time scale, where a state that grows can escape from the first guess. It is
+    also so on a stiff step above order 1, whose errors a much longer step would magnify.
     """
-    if not newton.uses_matrix or newton.iterations < _HARD_ITERATIONS:
-        return False
     stiffest = 0.0
     for i in range(newton.growths.size):
         stiffest = max(stiffest, stiffness(newton, i))
-    return is_wary(newton) or 1 < stiffest < _OWN_TIME_SCALES
+        if alpha_of(newton.rule, i) > 1 and stiffness(newton, i) > _STIFF_ABOVE_ONE:
+            return True
+    is_slow = newton.uses_matrix and newton.iterations >= _HARD_ITERATIONS
+    return is_slow and (is_wary(newton) or 1 < stiffest < _OWN_TIME_SCALES)

@@ -13,7 +13,7 @@ from ...._runtime.compiler.signatures import Buffer, Matrix
 from ...._runtime.data.arrays import copy_into
 from ...._runtime.data.records import Record, record
 from ..._trajectory.times import float_below
-from ..collocation.stages import NEAR_LEFT, Newton, probe
+from ..collocation.stages import NEAR_LEFT, Newton, probe, stiffness
 from ..step import starts_segment, time_for_fun
 from ..tolerance import TINY
 
@@ -48,10 +48,15 @@ def line_of(newton: Newton) -> Line:
 
 @routine
 def _change(line: Line, first: int, second: int) -> float:
-    """Return the largest change of `fun` between two points, by its scaled effect on the step."""
+    """Return the largest change of `fun` between two points, by its scaled effect on the step.
+
+    Stiffness damps a change in t. A switch only makes the Jacobian look stiff.
+    """
     factors, scale, largest = line.newton.matrix.step_factors, line.newton.step.scale, 0.0
     for i in range(scale.size):
         change = factors[i] * abs(line.slopes[second, i] - line.slopes[first, i]) / scale[i]
+        if line.times[LOW] < line.times[HIGH]:
+            change /= 1 + stiffness(line.newton, i)
         if change > largest:
             largest, line.equation = change, i
     return largest

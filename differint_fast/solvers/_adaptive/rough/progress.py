@@ -13,7 +13,6 @@ from ..._newton.convergence import LARGEST_NOISE, TOLERANCE
 from ..._reporting.outcome import COARSE_TIME, RANDOM, RUNNING, SLIDING, TOO_ROUGH
 from ..._trajectory.times import float_above
 from ..collocation.renewal import allow_for_switches
-from ..collocation.stages import stiffness
 from ..control import Control
 from ..radau import alpha_of
 from ..step import time_for_fun
@@ -82,7 +81,7 @@ def cause_of_trouble(progress: Progress, otherwise: int) -> int:
     randomness = _noise(line, moves_time=False)
     if randomness * line.newton.growth > TOLERANCE:
         return RANDOM
-    if _noise(line, moves_time=True) > LARGEST_NOISE * (1 + stiffness(line.newton, line.equation)):
+    if _noise(line, moves_time=True) > LARGEST_NOISE:
         return RANDOM if randomness > 0 else COARSE_TIME
     effect = switch_ahead(line)
     progress.switching_equation = line.equation if effect > 0 else _NO_SWITCH

@@ -49,10 +49,11 @@ def unresolved_time_at_start(line: Line) -> float:
     """Return how long the solution is spoiled if `fun` is singular at a start other than 0.
 
     No float lies between the start and the next float, so part of the integral there is missed.
-    Below order 1, the effect of that part decays as t**(alpha - 1).
+    Below order 1, the effect of that part decays as t**(alpha - 1). From order 1 on the effect
+    lasts, and must be a small share of the whole integral.
     """
     newton, step = line.newton, line.newton.step
-    spacing = step.earliest - step.start
+    spacing, span = step.earliest - step.start, step.end_of_span - step.start
     hold_state(line)
     span_line(line, step.earliest, step.earliest + spacing)
     duration = 0.0
@@ -62,8 +63,12 @@ def unresolved_time_at_start(line: Line) -> float:
         is_singular = change > _SINGULAR_CHANGE * abs(line.slopes[LOW, i])
         allowed = step.atol[i] + step.rtol[i] * abs(step.left_state[i]) + TINY
         missed = _MISSED_FACTOR * change * spacing / allowed
-        if alpha < 1 and is_singular and missed * spacing ** (alpha - 1) > 1:
+        if is_singular and alpha < 1 and missed * spacing ** (alpha - 1) > 1:
             duration = max(duration, missed ** (1 / (1 - alpha)))
+        elif is_singular and alpha >= 1 and missed * span ** (alpha - 1) > 1:
+            power = math.log2(abs(line.slopes[LOW, i] / line.slopes[HIGH, i]))  # of 1 / t in `fun`
+            if (spacing / span) ** (1 - power) > _MISSED_FACTOR * step.rtol[i]:
+                duration = math.inf
     return duration
 
 
