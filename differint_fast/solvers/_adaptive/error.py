@@ -66,7 +66,7 @@ def _error_at_nodes(newton: Newton, scale: Buffer, rough_factor: float) -> float
     """Return the scaled error at the nodes, and fill the step's `slope_series` and `is_rough`.
 
     As in RADAU5, the estimate passes through Newton's matrix, so that a stiff equation damps the
-    estimate as it damps the true error.
+    estimate as it damps the true error. A matrix that the iteration never needed may be wrong.
     """
     step, rule, matrix = newton.step, newton.rule, newton.matrix
     stages, last = rule.stages, rule.stages - 1
@@ -95,7 +95,7 @@ def _error_at_nodes(newton: Newton, scale: Buffer, rough_factor: float) -> float
         for j in range(stages):
             from_last_term = series[i, last] * last_integrals[j]
             errors[i, j] = factor * (from_last_term + from_defect)
-    if newton.uses_matrix:
+    if newton.is_proven:
         solve_keeping_zeros(matrix, step.states, with_slopes=False)
     return scaled_norm(errors, stages, scale)
 

@@ -94,7 +94,10 @@ def _find_residual(newton: Newton) -> float:
         if size > max(TOLERANCE / newton.growths[i], _ROUNDING_MARGIN * newton.rounding, trusted):
             largest = max(largest, size)
         newton.residuals[i] = size
-    return largest if newton.uses_matrix else 0.0
+    if not newton.uses_matrix:
+        return 0.0
+    newton.is_proven |= largest > 0
+    return largest
 
 
 @routine
@@ -206,7 +209,7 @@ def solve_stages(newton: Newton) -> int:
     """Iterate from the predicted states. Return CONVERGED, or else the reason for failure."""
     newton.rounding = set_scale(newton.step, newton.rule.stages, newton.system.is_complex)
     _set_step_factors(newton)
-    newton.iterations = 0
+    newton.iterations, newton.is_proven = 0, False
     newton.attempts += 1
     drop_matrix_if_costly(newton)
     outcome = _iterate(newton)

@@ -50,6 +50,7 @@ class Newton(Record):
     attempts: int
     failures: int
     last_failure: int  # the attempt
+    is_proven: bool  # The matrix has had a residual to remove in this attempt.
     may_straddle: bool  # The matrix was slow in a test, as if a difference had crossed a jump.
     doubts_jacobian: bool  # so that the user's next Jacobian is to be verified
     # Working memory.
