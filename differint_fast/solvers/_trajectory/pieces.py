@@ -150,7 +150,7 @@ def state_at(pieces: Pieces, piece: int, fraction: float, out: Buffer) -> None:
     if fraction == 0:  # at a low order, even the power of LEAST_RATIO is far from zero
         copy_into(out, pieces.left_states[piece])
     else:
-        evaluate_lanes(pieces, piece, splat(fraction), out[np.newaxis])
+        evaluate_lanes(pieces, piece, splat(fraction), out[None, :])
 
 
 @routine
