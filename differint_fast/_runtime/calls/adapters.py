@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ..compiler.internals import code_address
+from ..compiler.internals import code_address, emit_release_block
 from .by_address import caller_for, emit_call
 from .extra_arguments import compile_for_users_types, each_type, emit_load_args
 from .results import store
@@ -38,13 +38,16 @@ def offered_types(item: Any) -> tuple[Any, Any, Any]:
 def _invoke(
     _: Any, code: Any, args: Any, spare: Any, t: Any, y: Any, size: Any, lagged: Any, delays: Any
 ) -> Any:
-    """Call the function at `code`, whose type lists the function's result and arguments."""
+    """Call the function at `code`, whose type lists the function's result and arguments.
+
+    Return the result, and the block of memory that `_release` must free if the result is an array.
+    """
     result, *wanted = code.dtype
     extra_types = each_type(args.dtype)
     leading = len(wanted) - len(extra_types)
     given_types = [*offered_types(y.dtype)[:leading], *extra_types]
 
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         code_pointer, args_pointer, spare_block, time, y_data, equations, lagged_data, rows = values
         arrays = [(y_data, [equations]), (lagged_data, [rows, equations])][: leading - 1]
         address = builder.ptrtoint(code_pointer, cgutils.intp_t)
@@ -52,9 +55,26 @@ def _invoke(
         with emit_state_copies(context, builder, y.dtype, spare_block, arrays) as copies:
             conversions = zip([time, *copies, *extra], given_types, wanted, strict=True)
             converted = [context.cast(builder, *conversion) for conversion in conversions]
-            return emit_call(context, builder, address, result, wanted, converted)
+            value = emit_call(context, builder, address, result, wanted, converted)
+        block = cgutils.intp_t(0)
+        if isinstance(result, types.Array):
+            array = context.make_array(result)(context, builder, value)
+            block = builder.ptrtoint(array.meminfo, cgutils.intp_t)
+            array.meminfo = cgutils.voidptr_t(None)
+            value = array._getvalue()
+        return context.make_tuple(builder, signature.return_type, (value, block))
 
-    return result(code, args, spare, t, y, size, lagged, delays), generate
+    return types.Tuple((result, _INT))(code, args, spare, t, y, size, lagged, delays), generate
+
+
+@intrinsic
+def _release(_: Any, block: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        pointer = builder.inttoptr(values[0], cgutils.voidptr_t)
+        with builder.if_then(cgutils.is_not_null(builder, pointer)):
+            emit_release_block(context, builder, pointer)
+
+    return types.void(_INT), generate
 
 
 def _adapter(
@@ -70,7 +90,9 @@ def _adapter(
     count: int,
 ) -> None:
     """Arrays go by address. `size` and `count` are in the function's real or complex numbers."""
-    store(_invoke(code, args, spare, t, y, size, lagged, delays), numba.carray(out, count))
+    result, block = _invoke(code, args, spare, t, y, size, lagged, delays)
+    store(result, numba.carray(out, count))
+    _release(block)
 
 
 @cache
