@@ -63,7 +63,7 @@ class Audit(Record):
     dampings: Buffer  # for each equation: a rough guess, which only ranks the samples
     worst_defects: Matrix  # (equations, nodes): of the sample of the highest rank near each node
     worst_ranks: Buffer
-    undamped: float  # the largest scaled error of a sample
+    undamped: float  # the largest scaled error of a sample, or 0 if none is above 1
     damped: float
     worst_time: float  # of that sample
 
@@ -102,13 +102,13 @@ def _damp(audit: Audit, defects: Matrix) -> None:
 
 @routine
 def _judge_defects(audit: Audit) -> None:
-    """Damp the defects so far, if they may matter, and start afresh.
+    """Damp the defects so far, and start afresh.
 
     Opposite pulses can cancel in a sum, and the error of the piece can hide a pulse from the choice
     of the worst sample. So both are tried.
     """
     sums, worst, stages = audit.sums, audit.worst_defects, audit.newton.rule.stages
-    if audit.undamped > 1 and audit.newton.uses_matrix:
+    if audit.newton.uses_matrix:
         for i in range(len(sums)):
             for j in range(stages):
                 sums[i, j] /= math.sqrt(max(1, audit.counts[j]))
@@ -121,6 +121,15 @@ def _judge_defects(audit: Audit) -> None:
 
 
 @inline
+def _may_matter(audit: Audit, point: int) -> bool:
+    values, fitted, weights = audit.newton.system.values, audit.fitted, audit.weights
+    may_matter = False
+    for i in range(weights.size):
+        may_matter |= not abs(values[point, i] - fitted[i, point]) * weights[i] <= 1
+    return may_matter
+
+
+@routine
 def _note_defects(audit: Audit, point: int) -> None:
     newton, fitted, sums, weights = audit.newton, audit.fitted, audit.sums, audit.weights
     nodes, values, last = newton.rule.nodes, newton.system.values, newton.rule.stages - 1
@@ -166,7 +175,8 @@ def _take_samples(audit: Audit, zero_equation: int, near_zero: float) -> None:
     for i in range(len(fitted)):
         multiply_row(newton.step.slope_series, i, newton.rule.stages, basis, fitted)
     for point in range(waiting):
-        _note_defects(audit, point)
+        if _may_matter(audit, point):
+            _note_defects(audit, point)
     audit.waiting = 0
 
 
@@ -287,8 +297,10 @@ def missed_error(audit: Audit, features: int) -> float:
         _sample_echoes(audit)
     if audit.waiting > 0:
         _take_samples(audit, _NO_EQUATION, 0.0)
+    if audit.undamped == 0:
+        return 0.0
     _judge_defects(audit)
-    if audit.undamped <= 1 or not newton.uses_matrix:
+    if not newton.uses_matrix:
         return audit.undamped
     return (
         audit.damped if audit.damped > 1 or is_linear_within_tolerance(newton) else audit.undamped
