@@ -10,10 +10,8 @@ from .step import Step
 
 # A state that passes through zero is held to rtol of this share of its largest value on the step.
 _ZERO_CROSSING_SHARE = 0.03
-_FINEST_RTOL = 1e-14  # the rounding of a step's sums allows no less
-_RTOL_SLACK = 0.99  # so that an rtol of exactly _FINEST_RTOL is accepted
-_STATE_ROUNDING = 1e-15  # relative: a few roundings
-TINY = 1e-300  # keeps a scale positive when atol and the state are zero
+STATE_ROUNDING = 1e-14  # relative: what the rounding of a step's sums can add up to
+TINY = 1e-300  # keeps a divisor positive, such as the scale when atol and the state are zero
 
 
 @routine
@@ -30,8 +28,8 @@ def set_scale(step: Step, stages: int, is_complex: bool) -> float:
             smallest = min(smallest, magnitude)
             largest = max(largest, magnitude)
         allowed = step.atol[i] + step.rtol[i] * max(_ZERO_CROSSING_SHARE * largest, smallest)
-        scale[i] = TINY + max(_FINEST_RTOL * largest, allowed)
-        rounding = max(rounding, _STATE_ROUNDING * largest / scale[i])
+        scale[i] = TINY + max(STATE_ROUNDING * largest, allowed)
+        rounding = max(rounding, STATE_ROUNDING * largest / scale[i])
     return rounding
 
 
@@ -45,7 +43,7 @@ def set_scale_from_left(step: Step) -> None:
 def is_finer_than_floats(step: Step) -> bool:
     """Say whether the user's tolerance is below the rounding of the left state."""
     for i in range(step.left_state.size):
-        spare_rtol = step.rtol[i] - _RTOL_SLACK * _FINEST_RTOL
+        spare_rtol = step.rtol[i] - STATE_ROUNDING
         if step.atol[i] + spare_rtol * abs(step.left_state[i]) < 0:
             return True
     return False

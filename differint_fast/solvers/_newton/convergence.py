@@ -10,6 +10,7 @@ from ..._runtime.compiler.jit import inline
 ITERATE, RENEW, GIVE_UP = range(3)
 TOLERANCE = 0.003  # the scaled error that the iteration may leave: 1% of what a step aims for
 LARGEST_NOISE = 0.05  # the scaled error that may be put down to noise in `fun`
+STALLED_RATE = 0.9  # An iteration with a higher rate makes no useful progress.
 _PATIENCE = 4  # An iteration that would need more iterations than this asks for a new Jacobian.
 
 

@@ -19,6 +19,7 @@ from ..._newton.convergence import (
     GIVE_UP,
     LARGEST_NOISE,
     RENEW,
+    STALLED_RATE,
     TOLERANCE,
     leaves_less_than,
     next_action,
@@ -32,7 +33,6 @@ from .renewal import prepare_matrix
 from .stages import Newton, evaluate_stages, is_wary, stiffness
 from .trust import distrust, later_updates
 
-_ROUNDING_MARGIN = 10  # growth tightens the tolerance no further than this above rounding
 # The most iterations, and those in which the updates may still grow. Fixed-point iterations are
 # cheaper, converge more slowly, and on an integral equation often grow at first.
 _NEWTON_LIMITS, _FIXED_POINT_LIMITS = (12, 3), (30, 7)
@@ -41,7 +41,6 @@ _EASY_ITERATIONS, _EASY_LARGE_ITERATIONS = 2, 4
 _MOST_RENEWALS, _MOST_LARGE_RENEWALS = 2, 1  # within one attempt
 # A residual within the scale needs no test, if it has just fallen to this share.
 _TRUSTED_FALL = 0.1
-_STALLED_RATE = 0.9
 _LEAST_DAMPING = 2.0  # the residual over the update, from which a step counts as stiff
 _LASTING_SHARE = 0.01  # of what a step adds to the state; later steps may cancel the rest
 _STIFF_ABOVE_ONE = 100.0  # On a less stiff step, the nodes still resolve the oscillation.
@@ -71,7 +70,7 @@ def _set_step_factors(newton: Newton) -> None:
 @inline
 def _before_growth(newton: Newton, error: float) -> float:
     """Return the error of this step that can grow into the given error, or else some rounding."""
-    return max(error / newton.growth, min(error, _ROUNDING_MARGIN * newton.rounding))
+    return max(error / newton.growth, min(error, newton.rounding))
 
 
 @routine
@@ -91,7 +90,7 @@ def _find_residual(newton: Newton) -> float:
             store(residual, j, (load(history, j) - load(states, j)) + integral)
         size = largest_in_row(residual, i) / step.scale[i]
         trusted = min(largest_trusted / newton.growths[i], _TRUSTED_FALL * newton.residuals[i])
-        if size > max(TOLERANCE / newton.growths[i], _ROUNDING_MARGIN * newton.rounding, trusted):
+        if size > max(TOLERANCE / newton.growths[i], newton.rounding, trusted):
             largest = max(largest, size)
         newton.residuals[i] = size
     if not newton.uses_matrix:
@@ -138,20 +137,15 @@ def _may_renew(newton: Newton, renewals: int) -> bool:
 
 
 @inline
-def _largest_noise(newton: Newton) -> float:
-    return max(_before_growth(newton, LARGEST_NOISE), newton.rounding)
-
-
-@inline
 def _is_small(newton: Newton, norm: float, rate: float, residual: float, is_old: bool) -> bool:
     """Say whether later updates would add little, or are only the noise of `fun`.
 
     A shorter step cures a stall, unless stiffness has made the update smaller than the residual.
     Before any error is put down to noise, an old matrix must be renewed.
     """
-    if rate > _STALLED_RATE:
+    if rate > STALLED_RATE:
         is_noise = residual == 0 or residual > _LEAST_DAMPING * norm
-        return is_noise and norm < _largest_noise(newton)
+        return is_noise and norm < _before_growth(newton, LARGEST_NOISE)
     allowed = _before_growth(newton, TOLERANCE if is_old else LARGEST_NOISE)
     return leaves_less_than(allowed, norm, rate)
 
@@ -159,7 +153,7 @@ def _is_small(newton: Newton, norm: float, rate: float, residual: float, is_old:
 @routine
 def _passes_test(newton: Newton, norm: float) -> bool:
     """Test the matrix, and note any reason to distrust it."""
-    later = later_updates(newton, norm, _largest_noise(newton))
+    later = later_updates(newton, norm, _before_growth(newton, LARGEST_NOISE))
     newton.may_straddle |= later > 1
     if later == math.inf:
         distrust(newton)
@@ -188,7 +182,7 @@ def _iterate(newton: Newton) -> int:
         if _is_small(newton, norm, rate, residual, may_renew and renewals == 0):
             small_updates += 1
             is_settling = small_updates == 1 or residual < _TRUSTED_FALL * last_residual
-            if residual > 0 and is_settling and rate <= _STALLED_RATE and iteration < most:
+            if residual > 0 and is_settling and rate <= STALLED_RATE and iteration < most:
                 continue  # The update may have crossed a kink, as where a stiff contact ends.
             if residual == 0 or _passes_test(newton, norm):
                 newton.needs_jacobian |= iteration - small_updates >= easy
@@ -199,7 +193,7 @@ def _iterate(newton: Newton) -> int:
         if action == GIVE_UP:
             return NO_CONVERGENCE
         newton.needs_jacobian = action == RENEW
-        if action == RENEW and rate > _STALLED_RATE:
+        if action == RENEW and rate > STALLED_RATE:
             _take_back_half(newton)
     return NOT_FINITE
 

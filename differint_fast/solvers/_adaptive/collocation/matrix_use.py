@@ -12,7 +12,6 @@ from ...._runtime.data.records import in_python
 from .renewal import renew_jacobians
 from .stages import Newton, evaluate_stages, is_wary
 
-_TRIAL_ATTEMPTS = 8  # in which the steps may grow, before the matrix is judged
 _ITERATIONS_PER_STEP = 20  # what a fixed-point step costs, when stiffness limits its size
 _RESTART_SHRINKAGE = 4  # Stiffness does not limit a step this far below the size that failed.
 
@@ -40,8 +39,7 @@ def _reconsider(newton: Newton) -> None:
     if newton.stiff_size == 0:  # Fixed-point iteration has never failed.
         _drop_matrix(newton)
         return
-    newton.trial_attempts += 1
-    if newton.trial_attempts <= _TRIAL_ATTEMPTS or is_wary(newton):
+    if is_wary(newton):  # After a failure, the steps need some attempts to grow.
         return
     # Fixed-point iteration would cross this step in several, each of the size at which it failed.
     cost_without_matrix = _ITERATIONS_PER_STEP * size / newton.stiff_size
@@ -66,5 +64,4 @@ def take_up_matrix_if_due(newton: Newton) -> None:
     if newton.wasted_iterations >= newton.patience * newton.matrix.jacobian.price:
         newton.uses_matrix = True
         newton.stiff_size = newton.step.size
-        newton.trial_attempts = 0
         in_python(newton.matrix.jacobian, "restore_row_sums", 0)

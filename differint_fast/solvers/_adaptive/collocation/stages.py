@@ -35,7 +35,6 @@ class Newton(Record):
     wasted_iterations: int  # in failed attempts without the matrix
     patience: float  # how many times the matrix's price may be wasted
     stiff_size: float  # of the step at which the matrix was last taken up
-    trial_attempts: int  # since then
     needs_jacobian: bool
     factored_size: float  # the step size for which the matrix was factored
     # Above order 1 the kernel grows, and an error of this step may grow until the span ends.

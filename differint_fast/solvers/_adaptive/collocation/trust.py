@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from ...._runtime.compiler.jit import inline, routine
+from ..._newton.convergence import STALLED_RATE
 from ..._newton.matrix import solve_update
 from ..dense_output import fit_piece
 from ..radau import multiply_row
@@ -23,7 +24,6 @@ _REACH = 4  # and this many times the quantity that the matrix is to excuse
 # The matrix is sound if so many iterations leave this share. One iteration may magnify the
 # perturbation, if it passes from one equation to another with a finer scale.
 _MOST_ITERATIONS, _LEFT_OVER = 16, 0.05
-_HOPELESS_RATE = 0.9
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples have evenly spread fractional parts
 _NOISE_SHARE = 0.4  # below a half, so that the noise cannot cancel the residual
 _LEAST_SHARE = 0.3  # of each state in a perturbation, far above what a sound matrix may leave
@@ -126,7 +126,7 @@ def _leftovers(newton: Newton, share: float, side: float, limit: float) -> float
         last_rate, rate = rate, _perturbation_norm(newton, share) / norm
         left_over *= rate
         total += left_over
-        if not total < limit or (iteration > 1 and rate * last_rate > _HOPELESS_RATE**2):
+        if not total < limit or (iteration > 1 and rate * last_rate > STALLED_RATE**2):
             break
         if left_over < _LEFT_OVER:
             return total

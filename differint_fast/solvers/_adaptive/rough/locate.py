@@ -15,7 +15,7 @@ from ...._runtime.data.records import Record, record
 from ..._trajectory.times import float_below
 from ..collocation.stages import NEAR_LEFT, Newton, probe, stiffness
 from ..step import starts_segment, time_for_fun
-from ..tolerance import TINY
+from ..tolerance import STATE_ROUNDING, TINY
 
 LOW, MIDDLE, HIGH = range(3)
 _SMOOTH_SHARE = 0.1  # At a jump, the half without the jump holds less than this of the change.
@@ -24,7 +24,6 @@ _LASTING_HALVINGS = 7  # So many in a row show a jump. After fewer, a steep slop
 _HIDDEN_IN_TIME, _HIDDEN_IN_STATE = 4, 16
 _LEAST_SWITCH = 1e-4  # relative to `fun`; a smaller jump is rounding, as of single precision
 _EULER_STEPS = 2  # how far ahead to look for a switch
-_STATE_ROUNDING = 1e-14  # relative; a switch that is this near touches the state
 
 
 @record
@@ -163,7 +162,7 @@ def touches_switch(line: Line, level: Buffer) -> bool:
     newton, step = line.newton, line.newton.step
     for i in range(level.size):
         way = newton.evaluated_states[i, newton.rule.stages - 1] - step.left_state[i]
-        rounding = _STATE_ROUNDING * (abs(step.left_state[i]) + abs(level[i]))
+        rounding = STATE_ROUNDING * (abs(step.left_state[i]) + abs(level[i]))
         line.move[i] = math.copysign(rounding, way) if way else 0.0
     t = time_for_fun(step, NEAR_LEFT)
     return span_line(line, t, t) > 1 and _jump_on_line(line) > 1

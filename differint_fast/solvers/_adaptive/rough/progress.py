@@ -20,7 +20,6 @@ from .locate import Line, hold_state, span_line, switch_ahead
 
 # So many troubled attempts within this share of the span would be a million in the whole span.
 _BUDGET, _SHARE_OF_SPAN = 5000, 0.005
-_SHARE_OF_ELAPSED = 0.5  # near the start, doubling the time elapsed is progress too
 _NO_SWITCH = -1
 _ROUND = 32  # troubled attempts
 _ROUNDS_TO_BLAME = 5  # A cause must show this much more often than not, so a brief slide passes.
@@ -93,7 +92,8 @@ def count_trouble(progress: Progress) -> int:
     """Count a troubled attempt. Return why the solve must end, or RUNNING."""
     control, newton = progress.control, progress.line.newton
     now, span = control.step.start, control.end - control.origin
-    unit = min(_SHARE_OF_SPAN * span, _SHARE_OF_ELAPSED * (now - control.origin))
+    # Near the start, doubling the time elapsed is progress too.
+    unit = min(_SHARE_OF_SPAN * span, progress.unit_start - control.origin)
     if now - progress.unit_start > unit:
         renew_budget(progress)
     progress.spent += 1
