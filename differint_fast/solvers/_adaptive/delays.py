@@ -23,7 +23,6 @@ _MOST_KINKS = 500  # from one singular point; weaker ones are left to the step c
 _ROOM = 4 * _MOST_KINKS  # for the kinks of several singular points at once
 _JUST_BEFORE = 1 - 1e-15  # so that the end of a step sees the near side of a lagged jump
 _SUM_ROUNDING = 4e-16  # relative; two sums of delays that are this close give the same kink
-_SHORTEST_DELAY = 4  # such roundings; a shorter delay makes no kink of its own
 
 
 @record
@@ -125,7 +124,7 @@ def plan_kinks(delays: Delays, control: Control, is_delayed_kink: bool) -> None:
             generation = min(generation, delays.generations[k])
     if generation < delays.last_generation:
         for length in delays.lengths:
-            if delays.kink_count < delays.kinks.size and length > _SHORTEST_DELAY * rounding:
+            if delays.kink_count < delays.kinks.size and length > rounding:
                 _append_kink(delays, later(now, length), generation + 1)
     for k in range(delays.kink_count):
         if time_between(_kink(delays, k), stop_of(control)) > rounding:

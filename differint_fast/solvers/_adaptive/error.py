@@ -22,7 +22,7 @@ from .radau import alpha_of, multiply_row
 from .step import starts_segment
 from .tolerance import scaled_norm
 
-NEGLIGIBLE_ERROR = 0.01  # below this scaled error, rough slopes are only rounding
+NEGLIGIBLE_ERROR = 0.01  # below this scaled error, rough slopes and trends are only rounding
 _SMOOTH_DECAY = 3  # a smooth series falls by more than this factor over two terms
 _LEAST_KINK_ROUGHNESS = 0.4  # a kink gives at least 0.46, wherever it lies in the step
 # Above order 1, this share of a rough defect grows with the kernel. It was tuned on closed forms.

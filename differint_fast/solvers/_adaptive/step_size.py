@@ -10,33 +10,25 @@ import math
 from ..._runtime.compiler.jit import inline, routine
 from .._trajectory.times import float_above, time_between
 from .control import Control, stop_of
+from .error import NEGLIGIBLE_ERROR
 from .exponentials import LOG_SPACING, PER_OCTAVE, on_grid
 from .step import start_of, starts_segment
+from .tolerance import TINY
 
 _TARGET_ERROR = 0.3  # aiming below 1 makes rejections rare
-_STRETCH = 1.1  # a step grows by up to this to reach the stop, rather than leave a sliver
 
 # After an accepted step.
 _MOST_GROWTH = 4 * PER_OCTAVE  # grid points: a factor of 16
 _MOST_HARD_GROWTH = 1  # At a loose tolerance, the iteration limits a step before the error does.
-_ROUND_UP = 0.4  # added to a change, in grid points, before rounding it down
-_LEAST_ERROR = 1e-12  # keeps the logarithm finite
-_LEAST_TREND_ERROR = 1e-3  # a smaller error is mostly rounding, and shows no trend
-_TREND_WEIGHT = 0.7  # of the predictive term; a weight of 1 would overreact to noise
 _NEAR_SINGULAR_POINT = 3  # steps
 _SINGULAR_GROWTH = 0.8  # sizes near a singular point follow this power of the distance from it
 _SECOND_STEP_CHANGE = 1.0  # the first step has no distance to follow
-_RESTART_POWER = 3  # the error of a first step after a kink grows about as this power of its size
 
-# After a rejected step. Only the first step of a segment may shrink faster than these allow.
-_MOST_SHRINKAGE = -2.0
-_MOST_SHRINKAGE_WITHOUT_ESTIMATE = -3.0
-_MOST_FIRST_SHRINKAGE = -700.0  # nearly the whole range of floats
-_MOST_DOUBLINGS = 8  # of the number of halvings
+# After a rejected step.
+_MOST_SHRINKAGE = -2.0  # Across a jump, a step need only end before the jump.
 # Double-double times cannot resolve less than this share of a float, or of the segment so far.
 _LEAST_SHARE_OF_FLOAT = 2.0**-48
-_JUST_BELOW = 0.999  # takes a size on the grid to the grid point below it
-_INDEX_ROUNDING = 1e-6  # grid points
+_INDEX_ROUNDING = 1e-6  # grid points; a size this near to one lies on the grid
 
 
 @inline
@@ -44,9 +36,8 @@ def choose_size(control: Control) -> None:
     """Set the size of the next attempt."""
     step = control.step
     size = control.max_step * on_grid(control.index)
-    longest = _STRETCH * size if control.index < 0 else size  # never beyond max_step
     remaining = time_between(start_of(step), stop_of(control))
-    control.reaches_stop = remaining <= longest
+    control.reaches_stop = remaining <= size
     step.size = remaining if control.reaches_stop else size
 
 
@@ -58,7 +49,7 @@ def _predictive_change(control: Control, error: float) -> float:
     """
     size_trend = math.log(control.step.size / control.last_size)
     error_trend = math.log(control.last_error / error) / control.stages
-    return _TREND_WEIGHT * min(0.0, size_trend + error_trend)
+    return min(0.0, size_trend + error_trend)
 
 
 @inline
@@ -78,24 +69,24 @@ def _change_after_success(control: Control, error: float) -> float:
 
 
 @inline
-def _restart_growth(error: float) -> int:
+def _restart_growth(control: Control, error: float) -> int:
     """Return by how many grid points the next segment's first step may exceed this segment's."""
-    points = math.floor(math.log(_TARGET_ERROR / error) / _RESTART_POWER / LOG_SPACING)
+    points = math.floor(math.log(_TARGET_ERROR / error) / control.stages / LOG_SPACING)
     return max(0, min(points, PER_OCTAVE))
 
 
 @routine
 def resize_after_success(control: Control, error: float, was_hard: bool) -> None:
     """Pick the size of the next step. `was_hard` says that Newton's iteration is near its limit."""
-    error = max(_LEAST_ERROR, error)
+    error = max(TINY, error)
     if not control.reaches_stop:  # a step that the stop cut short says little about its grid size
         if starts_segment(control.step):
-            control.restart_index = control.index + _restart_growth(error)
-        points = math.floor(_change_after_success(control, error) / LOG_SPACING + _ROUND_UP)
+            control.restart_index = control.index + _restart_growth(control, error)
+        points = math.floor(_change_after_success(control, error) / LOG_SPACING)
         index = control.index + min(points, _MOST_HARD_GROWTH if was_hard else _MOST_GROWTH)
         control.index = min(0, max(index, control.lowest_index))
     control.rejections = 0
-    control.last_error = max(_LEAST_TREND_ERROR, error)
+    control.last_error = max(NEGLIGIBLE_ERROR, error)  # Rounding shows no trend.
     control.last_size = control.step.size
 
 
@@ -117,14 +108,12 @@ def _error_power(control: Control, error: float) -> float:
 @routine
 def _change_after_failure(control: Control, error: float) -> float:
     if error == math.inf:  # halve the step once, then twice, then four times, and so on
-        change = -math.log(2) * 2 ** min(control.rejections, _MOST_DOUBLINGS)
-        limit = _MOST_SHRINKAGE_WITHOUT_ESTIMATE
+        change = -math.log(2) * 2.0**control.rejections
     else:
         change = math.log(_TARGET_ERROR / error) / _error_power(control, error)
-        limit = _MOST_SHRINKAGE
-    if starts_segment(control.step):
-        limit = _MOST_FIRST_SHRINKAGE
-    return max(limit, change)
+    if starts_segment(control.step):  # A singular point may need the shortest step of all.
+        return max(control.lowest_index * LOG_SPACING, change)
+    return max(_MOST_SHRINKAGE, change)
 
 
 @routine
@@ -135,8 +124,8 @@ def resize_after_failure(control: Control, error: float) -> bool:
     """
     step = control.step
     points = math.floor(_change_after_failure(control, error) / LOG_SPACING)
-    log_size = math.log(_JUST_BELOW * step.size / control.max_step)
-    index_below = math.floor(log_size / LOG_SPACING + _INDEX_ROUNDING)
+    log_size = math.log(step.size / control.max_step)
+    index_below = math.floor(log_size / LOG_SPACING - _INDEX_ROUNDING)
     # The change counts from the grid point at or above the size, and must give a shorter step.
     control.index = max(min(index_below + 1 + points, index_below), control.lowest_index)
     control.rejections += 1

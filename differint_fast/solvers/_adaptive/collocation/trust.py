@@ -18,9 +18,7 @@ from ..radau import multiply_row
 from .renewal import difference_step
 from .stages import Newton, evaluate_stages
 
-# A perturbation is this many steps of a finite difference, so that it exposes one across a jump.
-_DIFFERENCE_STEPS = 10
-_REACH = 4  # and this many times the quantity that the matrix is to excuse
+_REACH = 4  # A perturbation is this many times the quantity that the matrix is to excuse.
 # The matrix is sound if so many iterations leave this share. One iteration may magnify the
 # perturbation, if it passes from one equation to another with a finer scale.
 _MOST_ITERATIONS, _LEFT_OVER = 16, 0.05
@@ -46,10 +44,12 @@ def irregular(count: int) -> float:
 
 @inline
 def _unit(newton: Newton, equation: int, share: float) -> float:
-    """Return the size of an equation's perturbation, which is at least this share of its scale."""
+    """Return the size of an equation's perturbation, which is at least this share of its scale.
+
+    A perturbation below the step of a finite difference could be lost in the rounding of `fun`.
+    """
     state = newton.evaluated_states[equation, newton.rule.stages - 1]
-    unit = _DIFFERENCE_STEPS * abs(difference_step(newton, equation, state))
-    return max(unit, share * newton.step.scale[equation])
+    return max(abs(difference_step(newton, equation, state)), share * newton.step.scale[equation])
 
 
 @routine

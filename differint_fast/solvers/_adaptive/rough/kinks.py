@@ -16,8 +16,7 @@ from ..error import is_rough_series
 from ..radau import multiply_row
 from ..step import Step, starts_segment
 
-_LEAST_FACTOR = 2.0
-_MOST_FACTOR = 60.0  # beyond this, the noise that Newton's iteration leaves would reject steps
+_LEAST_FACTOR = 2.0  # a margin, since the estimate across a kink has none of its own
 MANY_KINKS = 40  # from so many in t, declaring them as breakpoints is worth a warning
 
 
@@ -40,7 +39,7 @@ def rough_factor(kinks: Kinks, step: Step) -> float:
     """Return how much stricter the tolerance is for a rough `fun`."""
     if starts_segment(step):  # The estimate allows for a singular point.
         return 1.0
-    return min(_LEAST_FACTOR * (1.0 + kinks.count) ** kinks.growth, _MOST_FACTOR)
+    return _LEAST_FACTOR * (1.0 + kinks.count) ** kinks.growth
 
 
 @inline

@@ -19,11 +19,9 @@ from ..tolerance import STATE_ROUNDING, TINY
 
 LOW, MIDDLE, HIGH = range(3)
 _SMOOTH_SHARE = 0.1  # At a jump, the half without the jump holds less than this of the change.
-_LASTING_HALVINGS = 7  # So many in a row show a jump. After fewer, a steep slope looks like one.
-# For so many halvings, a smooth change may hide a jump. A stiff `fun` changes most with the state.
-_HIDDEN_IN_TIME, _HIDDEN_IN_STATE = 4, 16
+_LASTING_HALVINGS = 14  # So many in a row show a jump. After fewer, a stiff kink looks like one.
+_HIDDEN_HALVINGS = 16  # For so many, the smooth change of a stiff `fun` may hide a jump.
 _LEAST_SWITCH = 1e-4  # relative to `fun`; a smaller jump is rounding, as of single precision
-_EULER_STEPS = 2  # how far ahead to look for a switch
 
 
 @record
@@ -94,9 +92,8 @@ def _jump_on_line(line: Line) -> float:
 
     A jump in t is narrowed down to neighbouring floats.
     """
-    hidden = _HIDDEN_IN_STATE if line.times[LOW] == line.times[HIGH] else _HIDDEN_IN_TIME
     change, halvings, lasting = _change(line, LOW, HIGH), 0, 0
-    while 0 < change < math.inf and halvings - lasting <= hidden:
+    while 0 < change < math.inf and halvings - lasting <= _HIDDEN_HALVINGS:
         is_certain = lasting >= _LASTING_HALVINGS
         if is_certain and line.times[LOW] == line.times[HIGH]:
             return _change(line, LOW, HIGH)
@@ -136,13 +133,13 @@ def jump_in_time(line: Line, until: float) -> float:
 def switch_ahead(line: Line) -> float:
     """Return the scaled effect on this step of a switch that the state is about to meet, or 0.
 
-    The search covers a few Euler steps, or the scale if that is further.
+    The search covers one Euler step, or the scale if that is further.
     """
     newton, move = line.newton, line.move
     t, reach = time_for_fun(newton.step, NEAR_LEFT), TINY
     probe(newton, t, newton.step.left_state, move)
     for i in range(move.size):
-        move[i] *= _EULER_STEPS * newton.matrix.step_factors[i]
+        move[i] *= newton.matrix.step_factors[i]
         reach = max(reach, abs(move[i]) / newton.step.scale[i])
     for i in range(move.size):
         move[i] /= min(reach, 1.0)
