@@ -20,6 +20,7 @@ _TARGET_ERROR = 0.3  # aiming below 1 makes rejections rare
 # After an accepted step.
 _MOST_GROWTH = 4 * PER_OCTAVE  # grid points: a factor of 16
 _MOST_HARD_GROWTH = 1  # At a loose tolerance, the iteration limits a step before the error does.
+_ROUND_UP = 0.4  # added to a change, in grid points, before rounding it down
 _NEAR_SINGULAR_POINT = 3  # steps
 _SINGULAR_GROWTH = 0.8  # sizes near a singular point follow this power of the distance from it
 _SECOND_STEP_CHANGE = 1.0  # the first step has no distance to follow
@@ -82,7 +83,7 @@ def resize_after_success(control: Control, error: float, was_hard: bool) -> None
     if not control.reaches_stop:  # a step that the stop cut short says little about its grid size
         if starts_segment(control.step):
             control.restart_index = control.index + _restart_growth(control, error)
-        points = math.floor(_change_after_success(control, error) / LOG_SPACING)
+        points = math.floor(_change_after_success(control, error) / LOG_SPACING + _ROUND_UP)
         index = control.index + min(points, _MOST_HARD_GROWTH if was_hard else _MOST_GROWTH)
         control.index = min(0, max(index, control.lowest_index))
     control.rejections = 0
