@@ -27,8 +27,24 @@ def gl_weights(alpha, count):
     return weights
 
 
-def gl_entry(alpha, j, k):
-    return gl_weight(alpha, j - k) if k <= j else mp.zero
+@lru_cache(maxsize=8)
+def _thirds(alpha):
+    """The series of (3/2 - z/2)**alpha, to 45 digits for orders up to 13 in magnitude."""
+    return [mp.mpf(1.5) ** alpha * weight / 3**k for k, weight in enumerate(gl_weights(alpha, 140))]
+
+
+@lru_cache(maxsize=4096)
+def lubich_weight(alpha, lag):
+    """The coefficient of z**lag in (1 - z)**alpha * (3/2 - z/2)**alpha."""
+    thirds = _thirds(alpha)[: lag + 1]
+    return mp.fdot(thirds, [_kept_gl_weight(alpha, lag - k) for k in range(len(thirds))])
+
+
+_kept_gl_weight = lru_cache(maxsize=4096)(gl_weight)
+
+
+def gl_entry(alpha, j, k, degree=1):
+    return {1: gl_weight, 2: lubich_weight}[degree](alpha, j - k) if k <= j else mp.zero
 
 
 def rl_entry(alpha, j, k, degree=None):

@@ -21,7 +21,11 @@ OPERATORS = {
     "rl": df.riemann_liouville,
     "caputo": df.caputo,
 }
-UNIFORM = {**OPERATORS, "caputo4": partial(df.caputo, degree=4)}
+UNIFORM = {
+    **OPERATORS,
+    "gl2": partial(df.grunwald_letnikov, degree=2),
+    "caputo4": partial(df.caputo, degree=4),
+}
 
 
 def noise(*shape, seed=0):

@@ -57,7 +57,7 @@ class ModeGrid:
     """Decay rates that resolve every distance from `nearest` to `horizon`."""
 
     def __init__(self, nearest: float, horizon: float, accuracy: Accuracy = DOUBLE_MODES) -> None:
-        self.horizon = horizon
+        self.nearest, self.horizon = nearest, horizon
         extent = (
             math.log(accuracy.last_decay / _RATE_UNIT * horizon / nearest) - accuracy.first_node
         )

@@ -8,6 +8,7 @@ from .._kernels.modes import ModeGrid, reciprocal_gamma
 from .._kernels.power_series import FarSeries
 from .._runtime.compiler.jit import kernel
 from .._runtime.compiler.signatures import Buffer, Floats
+from . import lubich
 from .base import Scheme
 
 _SMALL_LOSS = 0.25  # a factor within this of 1 is applied as a compensated subtraction
@@ -46,17 +47,41 @@ def _mode_shape(grid: ModeGrid) -> Floats:
 
 
 class GrunwaldLetnikov(Scheme):
-    """The rate of convergence is 1, for any real alpha."""
+    """The rate of convergence is the degree, for any real alpha. Degree 2 has Lubich's weights."""
+
+    degree = 1
+
+    def __init__(self, alpha: float, degree: int | None = None) -> None:
+        super().__init__(alpha)
+        if degree is None or degree == 1:
+            return
+        if degree != 2:
+            raise ValueError(
+                f"degree must be 1 or 2 for the Grünwald-Letnikov scheme, got {degree}; the "
+                "Riemann-Liouville and Caputo schemes have higher degrees"
+            )
+        self.key = (*self.key, degree)
+        self.degree = degree
+        if self.reach:
+            self.reach = 2 * int(alpha) + 1
 
     def near_weights(self, out: Floats) -> None:
-        fill_gamma_ratios.run(self.alpha, 0.0, out)
+        if self.degree == 1:
+            fill_gamma_ratios.run(self.alpha, 0.0, out)
+            return
+        lubich.fill_weights(self.alpha, out[: self.reach])
+        if self.reach:
+            out[self.reach :] = 0
 
     def far_series(self) -> FarSeries:
         alpha = self.alpha
+        if self.degree == 2:
+            return lubich.far_series(alpha)
         return FarSeries(gamma_ratio_terms(alpha) * reciprocal_gamma(-alpha), -alpha / 2)
 
     def amplitudes(self, grid: ModeGrid) -> Floats:
-        return grid.kernel(self.alpha) * _mode_shape(grid) ** self.alpha
+        amplitudes = grid.kernel(self.alpha) * _mode_shape(grid) ** self.alpha
+        return amplitudes if self.degree == 1 else lubich.amplitudes(self.alpha, grid, amplitudes)
 
 
 class StrictGrunwaldLetnikov(GrunwaldLetnikov):

@@ -44,6 +44,7 @@ def grunwald_letnikov(
     alpha: ArrayLike,
     *,
     dx: float = 1.0,
+    degree: int = 1,
     axis: int | str = AUTOMATIC_AXIS,
     window: int | None = None,
     method: Method = "auto",
@@ -66,6 +67,9 @@ def grunwald_letnikov(
     alpha : float or array_like
         The order, which may be any real number. A positive order gives a derivative, and a
         negative order gives an integral.
+    degree : {1, 2}
+        Degree 2 takes Lubich's weights, the coefficients of ``(3/2 - 2*z + z**2/2)**alpha``. The
+        error then falls as ``dx**2`` for smooth data that starts at zero, and otherwise as `dx`.
     window : int, optional
         Let each output use only this many of the latest samples. By default, each output uses
         every earlier sample.
@@ -79,11 +83,14 @@ def grunwald_letnikov(
     [1.0, 1.5, 1.875, 2.1875]
     >>> grunwald_letnikov([1, 2, 3, 4], 0.5, window=3).tolist()
     [1.0, 1.5, 1.875, 2.25]
+    >>> grunwald_letnikov([0, 1, 4, 9], 1, degree=2).tolist()
+    [0.0, 1.5, 4.0, 6.0]
     """
     options = settings(dx, window, method, workers)
+    degree = integer("degree", degree)
 
     def build(order: float) -> Operation:
-        return Uniform(GrunwaldLetnikov(order), *options)
+        return Uniform(GrunwaldLetnikov(order, degree), *options)
 
     return run(build, alpha, y, axis, out, is_right(side), nan_policy, precision)
 
