@@ -68,8 +68,8 @@ def amplitudes(alpha: float, grid: ModeGrid, first_order: Floats) -> Floats:
     result = first_order * np.maximum(1 - np.expm1(grid.rates) / 2, _LEAST_BASE) ** alpha
     if is_rising(alpha):  # These weights are so large that the singular rate is lost in rounding.
         return result
-    # What the modes miss decays as 3**-lag, from 4e-13 of the first weight that they serve. The
-    # mode that decays most like it makes up for it.
+    # What the modes miss decays as 3**-lag, from up to 5e-13 of the first weight that they serve.
+    # The mode whose rate is nearest makes up the difference.
     lag = math.ceil(grid.nearest) + 2
     weights = np.empty(lag + 1)
     fill_weights(alpha, weights)
