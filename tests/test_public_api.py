@@ -22,7 +22,8 @@ SIGNATURES = {
     "weyl": f"y, alpha, *, dx=1.0, {AXIS}, side='left', workers=None, out=None",
     "choose_method": "n, alpha, *, batch=1, window=None",
     "mittag_leffler": "z, alpha, beta=1.0",
-    "Differintegral": "alpha, n, *, dx=1.0, scheme='grunwald_letnikov', degree=None, window=None",
+    "Differintegral": "alpha, n, *, dx=1.0, scheme='grunwald_letnikov', degree=None, window=None, "
+    "side='left', shift=0, x=None",
     "Stream": "alpha, *, dx=1.0, scheme='grunwald_letnikov', shape=(), max_steps=1000000000",
     "CaputoStream": "alpha, t_span, y0, *, scheme='l1', tol=None, workers=None",
     "exponential_sum": "power, shortest, longest, tol=1e-10",

@@ -3,6 +3,9 @@
 The matrix is weights @ stencil + columns, where the weights skip the first few samples. Its
 transpose runs the plain weights backwards, then the stencil, and takes a dot product with each
 column.
+
+A right-sided operator is the same on reversed samples and outputs. A shifted operator moves each
+output to the sample before, and takes its last output from a row of weights.
 """
 
 import math
@@ -14,7 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .._kernels.convolution import MAX_COLUMNS, Plan, Scale
 from .._kernels.form import TiledPlan
 from .._kernels.serial import LONGEST_WINDOW, Outputs, Samples, Serial, run_serial, serial_of
-from .._runtime.compiler.jit import kernel, routine
+from .._runtime.compiler.jit import Kernel, kernel, routine
 from .._runtime.compiler.signatures import Floats, Matrix
 from .._runtime.data.allocation import require_memory
 from .._runtime.data.records import Record, record
@@ -39,6 +42,9 @@ class Prepared(Record):
     before: float
     after: float
     is_symmetric: bool  # the forward plan is run from both sides
+    is_right: bool
+    is_shifted: bool
+    last_row: Matrix  # one row if `is_shifted`: the weights from lag 1 on
 
     plans: tuple[Plan, Plan]  # the same two, for threads
     is_small: bool
@@ -55,7 +61,13 @@ def _kernel_for(scheme: Scheme, weights: int, samples: int, longest_window: floa
 
 
 def prepare(
-    scheme: Scheme, samples: int, dx: float, window: int | None, settings: dict[str, Any]
+    scheme: Scheme,
+    samples: int,
+    dx: float,
+    window: int | None,
+    is_right: bool,
+    is_shifted: bool,
+    settings: dict[str, Any],
 ) -> Prepared:
     scheme.check_length(samples)
     weights = dispatch.weight_count(scheme, samples, window)
@@ -71,6 +83,9 @@ def prepare(
     serial_plans = plans_for(LONGEST_WINDOW)
     length = min(samples, scheme.reach + scheme.column_count) if scheme.reach else samples
     require_memory(8 * length * scheme.column_count, "the columns of {} samples", samples)
+    last_row = np.empty((0, 0))
+    if is_shifted:
+        last_row = scheme.checked_weights(dispatch.weight_count(scheme, samples + 1, window))[1:]
     return Prepared(
         forward=serial_of(serial_plans[0], samples),
         backward=serial_of(serial_plans[1], samples),
@@ -78,6 +93,9 @@ def prepare(
         before=scale.before,
         after=scale.after,
         is_symmetric=isinstance(scheme, HalfRiesz),
+        is_right=is_right,
+        is_shifted=is_shifted,
+        last_row=np.atleast_2d(last_row),
         plans=plans_for(math.inf),
         is_small=samples * serial_plans[0].cost() < SERIAL_WORK,
         settings=settings,
@@ -103,16 +121,15 @@ def _transpose_stencil(serial: Serial, out: Outputs) -> None:
 
 
 @routine
-def _column_product(prepared: Prepared, k: int, z: Samples) -> float:
-    """Return the dot product of boundary column k with `z`, as a compensated sum."""
-    columns = prepared.columns
-    length = columns.shape[1]
+def _scaled_dot(prepared: Prepared, weights: Matrix, k: int, z: Samples) -> float:
+    """Return the dot product of weights[k] with `z`, as a compensated sum."""
+    length = weights.shape[1]
     total = error = 0.0
     for first in range(0, length, _RUN):
         change = error
         for j in range(first, min(first + _RUN, length)):
-            if columns[k, j] != 0:
-                change += columns[k, j] * (prepared.before * z[j])
+            if weights[k, j] != 0:
+                change += weights[k, j] * (prepared.before * z[j])
         updated = total + change
         error = change - (updated - total)
         total = updated
@@ -129,35 +146,60 @@ def finish_transpose(prepared: Prepared, z: Samples, out: Outputs) -> None:
     if has_stencil:
         _transpose_stencil(serial, out)
     for k in range(len(prepared.columns)):
-        out[k] += _column_product(prepared, k, z)
+        out[k] += _scaled_dot(prepared, prepared.columns, k, z)
+
+
+@kernel
+def finish_shift(prepared: Prepared, y: Samples, out: Outputs) -> None:
+    """Turn the convolution in `out` into the shifted one, with a zero beyond the last sample."""
+    last = out.size - 1
+    for j in range(last):
+        out[j] = out[j + 1]
+    out[last] = _scaled_dot(prepared, prepared.last_row, 0, y[::-1])
 
 
 @kernel
 def apply_serially(prepared: Prepared, y: Samples, out: Outputs, is_transposed: bool) -> None:
     before, after = prepared.before, prepared.after
+    if prepared.is_right:
+        y, out = y[::-1], out[::-1]
     if is_transposed and not prepared.is_symmetric:
         run_serial(prepared.backward, y, out, before, after, is_reversed=True, adds=False)
         if prepared.forward.skip:
             finish_transpose(prepared, y, out)
+        if prepared.is_shifted:
+            finish_shift(prepared, y[::-1], out[::-1])
     else:
         run_serial(prepared.forward, y, out, before, after, is_reversed=False, adds=False)
         if prepared.is_symmetric:
             run_serial(prepared.forward, y, out, before, after, is_reversed=True, adds=True)
+        if prepared.is_shifted:
+            finish_shift(prepared, y, out)
+
+
+def _finish_each(finish: Kernel, prepared: Prepared, y: Floats, out: Floats) -> None:
+    for samples, outputs in zip(np.atleast_2d(y.T), np.atleast_2d(out.T), strict=True):
+        finish(prepared, samples, outputs)
 
 
 def apply_to_columns(prepared: Prepared, y: Floats, out: Floats, is_transposed: bool) -> None:
     """Apply the operator down the first axis of a vector or a matrix, on all threads."""
     forward, backward = prepared.plans
     scale = Scale(prepared.before, prepared.after)
+    if prepared.is_right:
+        y, out = y[::-1], out[::-1]
     if is_transposed and not prepared.is_symmetric:
         run_plan(backward, y[::-1], out[::-1], 0, scale)
         if prepared.forward.skip:
-            for z, column in zip(np.atleast_2d(y.T), np.atleast_2d(out.T), strict=True):
-                finish_transpose(prepared, z, column)
+            _finish_each(finish_transpose, prepared, y, out)
+        if prepared.is_shifted:
+            _finish_each(finish_shift, prepared, y[::-1], out[::-1])
     else:
         run_plan(forward, y, out, 0, scale)
         if prepared.is_symmetric:
             run_plan(forward, y[::-1], out[::-1], 0, scale, adds=True)
+        if prepared.is_shifted:
+            _finish_each(finish_shift, prepared, y, out)
 
 
 def dense_matrix(prepared: Prepared, n: int) -> Floats:

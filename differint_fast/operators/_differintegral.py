@@ -8,16 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._engine.even import on_positions
 from .._engine.overlap import detached, overlaps
 from .._engine.prepared import Prepared, apply_serially, apply_to_columns, dense_matrix, prepare
+from .._engine.prepared_uneven import PreparedUneven
+from .._engine.uneven import Uneven
 from .._engine.views import real_parts
 from .._inputs.arrays import FLOAT64, as_clean, numeric_array, output_array
 from .._inputs.orders import prefer_whole, rounding_of
-from .._inputs.scalars import integer, one_of, optional_count, positive_number, real_number
+from .._inputs.positions import check_position_count, positions_of
+from .._inputs.scalars import SIDES, integer, one_of, optional_count, positive_number, real_number
+from .._inputs.stored import require_fields, require_version
 from .._runtime.compiler.signatures import Array
 from .._runtime.data.allocation import require_memory
 from .._runtime.data.records import handle_of, record_of
-from .._schemes.accuracy import RAISE_DEGREE, warn_if_inaccurate
+from .._schemes.accuracy import RAISE_DEGREE, warn_if_inaccurate, warn_if_too_uneven
 from .._schemes.base import Scheme
 from .._schemes.caputo import Caputo
 from .._schemes.grunwald_letnikov import GrunwaldLetnikov
@@ -25,6 +30,7 @@ from .._schemes.improved_grunwald_letnikov import ImprovedGrunwaldLetnikov
 from .._schemes.riemann_liouville import RiemannLiouville
 from .._schemes.riesz import HalfRiesz
 from ._numba_type import operator_type
+from ._shared import Side
 
 _SCHEMES: dict[str, Callable[..., Scheme]] = {
     "grunwald_letnikov": GrunwaldLetnikov,
@@ -33,20 +39,66 @@ _SCHEMES: dict[str, Callable[..., Scheme]] = {
     "caputo": Caputo,
     "riesz": HalfRiesz,
 }
+_ONE_SIDED = tuple(name for name in _SCHEMES if name != "riesz")
+# The arguments that only some schemes take: the default of each, and those schemes.
+_OPTIONS = {
+    "degree": (None, ("caputo", "riemann_liouville", "grunwald_letnikov")),
+    "window": (None, ("grunwald_letnikov",)),
+    "side": ("left", _ONE_SIDED),
+    "shift": (0, ("grunwald_letnikov",)),
+    "x": (None, ("caputo", "riemann_liouville")),
+}
+_COMMON = "alpha", "n", "dx", "scheme"
+_FORMAT = 2  # of pickles
+_FORMAT_1_DEFAULTS = {"version": 1, "side": "left", "shift": 0, "x": None}  # what that format lacks
+_MOST_SHOWN_POSITIONS = 6
 _ndarray, _empty = np.ndarray, np.empty
 
 
-def _scheme(name: str, alpha: float, degree: int | None, window: int | None) -> Scheme:
-    for option, value, owners in (
-        ("degree", degree, ("caputo", "riemann_liouville")),
-        ("window", window, ("grunwald_letnikov",)),
-    ):
-        if value is not None and name not in owners:
+def _given_options(settings: dict[str, Any]) -> list[str]:
+    """Return the names of the options that differ from their defaults."""
+    return [
+        name
+        for name, (default, _) in _OPTIONS.items()
+        if settings[name] is not None and (default is None or settings[name] != default)
+    ]
+
+
+def _check_options(settings: dict[str, Any]) -> None:
+    """Refuse arguments that mean nothing together."""
+    for option in _given_options(settings):
+        _, owners = _OPTIONS[option]
+        if settings["scheme"] not in owners:
             raise ValueError(
                 f"{option} belongs to scheme={' or '.join(map(repr, owners))}, got it with "
-                f"{name!r}; leave it out"
+                f"{settings['scheme']!r}; leave it out"
             )
-    return _SCHEMES[name](alpha) if degree is None else _SCHEMES[name](alpha, degree)
+    if settings["shift"] not in (0, 1):
+        raise ValueError(f"shift must be 0 or 1, got {settings['shift']}")
+    if settings["shift"] and settings["degree"] == 2:
+        raise ValueError(
+            "shift=1 needs degree 1, since a shift would undo the accuracy of degree=2; leave one "
+            "of them out"
+        )
+    if settings["x"] is not None and settings["dx"] != 1:
+        raise ValueError(f"give either x or dx, got both, with dx={settings['dx']}; leave dx out")
+
+
+def _prepare(scheme: Any, settings: dict[str, Any]) -> Prepared | PreparedUneven:
+    """Prepare a scheme on the grid that the user's arguments describe."""
+    n, dx, is_right = settings["n"], settings["dx"], settings["side"] == "right"
+    if settings["x"] is not None:
+        positions = positions_of(settings["x"])
+        check_position_count(positions.points.size, n)
+        if positions.even is None or positions.even.is_coarse:
+            directed = positions.reversed() if is_right else positions
+            operation = on_positions(directed, scheme, "auto", None)
+            if isinstance(operation, Uneven):
+                operation.check(n)
+                return PreparedUneven(operation, is_right, settings)
+        if positions.even is not None:
+            dx = positions.even.step
+    return prepare(scheme, n, dx, settings["window"], is_right, settings["shift"] == 1, settings)
 
 
 class Differintegral:
@@ -68,21 +120,32 @@ class Differintegral:
     scheme : str
         "grunwald_letnikov", "improved_grunwald_letnikov", "riemann_liouville", "caputo" or "riesz".
     degree : int, optional
-        As in `caputo` and `riemann_liouville`.
+        As in `caputo`, `riemann_liouville` and `grunwald_letnikov`.
     window : int, optional
         As in `grunwald_letnikov`.
+    side : {"left", "right"}
+        With "right", the operator starts at the last sample and runs backwards.
+    shift : {0, 1}
+        1 gives the shifted Grünwald formula, whose sums start one sample ahead, with a zero beyond
+        the end. The shift makes diffusion of an order between 1 and 2 stable.
+    x : array_like, optional
+        The `n` positions of the samples, as in `caputo` and `riemann_liouville`. If they are
+        unevenly spaced, the first product with the transpose stores the matrix, and the object
+        does not work inside ``@njit``.
 
     Examples
     --------
     >>> D = Differintegral(0.5, 4)
     >>> (D @ [1, 2, 3, 4]).tolist(), D.rmatvec([0, 0, 0, 1]).tolist()
     ([1.0, 1.5, 1.875, 2.1875], [-0.0625, -0.125, -0.5, 1.0])
+    >>> Differintegral(2, 3, shift=1).toarray().tolist()
+    [[-2.0, 1.0, 0.0], [1.0, -2.0, 1.0], [0.0, 1.0, -2.0]]
     """
 
     __slots__ = "__weakref__", "_handle", "_is_transposed", "_n", "_prepared", "_quick_shape"
     __array_ufunc__ = None  # so that `y @ D` comes here
-    _prepared: Prepared
-    _handle: Array  # the same memory, as compiled code holds it
+    _prepared: Prepared | PreparedUneven
+    _handle: Array | None  # the same memory, if compiled code can hold it
     _n: int
     _is_transposed: bool
     _quick_shape: tuple[int] | None
@@ -96,40 +159,41 @@ class Differintegral:
         scheme: str = "grunwald_letnikov",
         degree: int | None = None,
         window: int | None = None,
+        side: Side = "left",
+        shift: int = 0,
+        x: ArrayLike | None = None,
     ) -> None:
-        given = real_number("alpha", alpha)
-        n = integer("n", n, 1)
-        dx = positive_number("dx", dx)
-        degree = optional_count("degree", degree)
-        window = optional_count("window", window)
-        scheme = one_of("scheme", scheme, tuple(_SCHEMES))
-        kind = prefer_whole(
-            lambda order: _scheme(scheme, order, degree, window), given, rounding_of(alpha)
-        )
-        alpha = kind.alpha
-        settings = {
-            "alpha": alpha,
-            "n": n,
-            "dx": dx,
-            "scheme": scheme,
-            "degree": degree,
-            "window": window,
+        settings: dict[str, Any] = {
+            "alpha": real_number("alpha", alpha),
+            "n": integer("n", n, 1),
+            "dx": positive_number("dx", dx),
+            "scheme": one_of("scheme", scheme, tuple(_SCHEMES)),
+            "degree": optional_count("degree", degree),
+            "window": optional_count("window", window),
+            "side": one_of("side", side, SIDES),
+            "shift": integer("shift", shift),
+            "x": None if x is None else numeric_array("x", x).copy(),
         }
-        self._hold(prepare(kind, n, dx, window, settings), is_transposed=False)
-        if degree is None:
-            warn_if_inaccurate(scheme, alpha, RAISE_DEGREE)
+        _check_options(settings)
+        degrees = () if degree is None else (settings["degree"],)
+        kind = prefer_whole(
+            lambda order: _SCHEMES[scheme](order, *degrees), settings["alpha"], rounding_of(alpha)
+        )
+        settings["alpha"] = kind.alpha
+        self._hold(_prepare(kind, settings), is_transposed=False)
+        if degree is None and isinstance(self._prepared, PreparedUneven):
+            warn_if_too_uneven(kind.alpha)
+        elif degree is None:
+            warn_if_inaccurate(scheme, kind.alpha, RAISE_DEGREE)
 
-    def _hold(self, prepared: Prepared, is_transposed: bool) -> None:
+    def _hold(self, prepared: Prepared | PreparedUneven, is_transposed: bool) -> None:
         if hasattr(self, "_prepared"):
             raise AttributeError("a Differintegral is immutable; make another")
         n = prepared.settings["n"]
-        values = (
-            handle_of(prepared),
-            is_transposed,
-            n,
-            prepared,
-            (n,) if prepared.is_small else None,
-        )
+        handle, quick_shape = None, None
+        if isinstance(prepared, Prepared):
+            handle, quick_shape = handle_of(prepared), (n,) if prepared.is_small else None
+        values = handle, is_transposed, n, prepared, quick_shape
         for name, value in zip(self.__slots__[1:], values, strict=True):
             object.__setattr__(self, name, value)
 
@@ -151,7 +215,7 @@ class Differintegral:
     @property
     def T(self) -> Differintegral:
         """The transpose."""
-        return _sharing(self._handle, not self._is_transposed)
+        return _view_of(self._prepared, not self._is_transposed)
 
     def matvec(self, y: ArrayLike, out: NDArray[Any] | None = None) -> NDArray[Any]:
         """Return ``D @ y``.
@@ -196,7 +260,9 @@ class Differintegral:
         if overlaps(source, target):
             source = detached(source)
         for part, result in zip(real_parts(source), real_parts(target), strict=True):
-            if part.shape == self._quick_shape:
+            if isinstance(self._prepared, PreparedUneven):
+                self._prepared.apply_to_columns(part, result, is_transposed)
+            elif part.shape == self._quick_shape:
                 apply_serially.run(self._prepared, part, result, is_transposed)
             elif part.size:
                 apply_to_columns(self._prepared, part, result, is_transposed)
@@ -216,7 +282,10 @@ class Differintegral:
         >>> Differintegral(0.5, 3).toarray().tolist()
         [[1.0, 0.0, 0.0], [-0.5, 1.0, 0.0], [-0.125, -0.5, 1.0]]
         """
-        matrix = dense_matrix(self._prepared, self._n)
+        if isinstance(self._prepared, PreparedUneven):
+            matrix = self._prepared.dense_matrix()
+        else:
+            matrix = dense_matrix(self._prepared, self._n)
         return matrix.T if self._is_transposed else matrix
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
@@ -233,27 +302,39 @@ class Differintegral:
         return self.toarray().astype(wanted, copy=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self._prepared.settings, "is_transposed": self._is_transposed}
+        return {"version": _FORMAT, **self._prepared.settings, "is_transposed": self._is_transposed}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        settings = {name: value for name, value in saved.items() if name != "is_transposed"}
+        if isinstance(saved, dict) and "version" not in saved:
+            saved = {**_FORMAT_1_DEFAULTS, **saved}
+        require_version("operator", saved, _FORMAT)
+        require_fields("operator", saved, [*_COMMON, *_OPTIONS, "is_transposed"])
+        settings = {name: saved[name] for name in (*_COMMON, *_OPTIONS)}
         self._hold(Differintegral(**settings)._prepared, saved["is_transposed"])
 
     def __repr__(self) -> str:
-        given = [
-            f"{name}={value!r}"
-            for name, value in self._prepared.settings.items()
-            if value is not None
-        ]
+        settings = self._prepared.settings
+        with np.printoptions(threshold=_MOST_SHOWN_POSITIONS):
+            given = [f"{name}={settings[name]!r}" for name in (*_COMMON, *_given_options(settings))]
         return f"Differintegral({', '.join(given)})" + ".T" * self._is_transposed
 
     @property
     def _numba_type_(self) -> Any:
+        if self._handle is None:
+            raise TypeError(
+                "a Differintegral on an unevenly spaced x does not work in compiled code; pass its "
+                "toarray() instead, or use dx in place of x if only rounding makes the steps differ"
+            )
         return operator_type(_sharing)
 
 
-def _sharing(handle: Array, is_transposed: bool, _: int = 0) -> Differintegral:
+def _view_of(prepared: Prepared | PreparedUneven, is_transposed: bool) -> Differintegral:
     """Return another view of a prepared operator."""
     operator = Differintegral.__new__(Differintegral)
-    operator._hold(record_of(handle), bool(is_transposed))
+    operator._hold(prepared, is_transposed)
     return operator
+
+
+def _sharing(handle: Array, is_transposed: bool, _: int = 0) -> Differintegral:
+    """Return the operator that compiled code hands back."""
+    return _view_of(record_of(handle), bool(is_transposed))

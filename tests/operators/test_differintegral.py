@@ -19,6 +19,7 @@ CASES = [
     *((scheme, alpha, {}) for scheme in ("gli", "rl") for alpha in (-1.5, -1, 0, 0.5, 1, 1.7)),
     *(("caputo", alpha, {}) for alpha in (0.5, 1, 1.5)),
     *(("caputo", alpha, {"degree": 5}) for alpha in (0.5, 1)),
+    *(("gl", alpha, {"degree": 2}) for alpha in (-1.5, 0.5, 2)),
 ]
 
 
@@ -170,7 +171,20 @@ def test_scipy_takes_it():
     [
         ({"n": 0}, "n must be at least 1"),
         ({"scheme": "weyl"}, "scheme must be one of"),
-        ({"degree": 2}, "degree belongs to"),
+        ({"scheme": "riesz", "degree": 2}, "degree belongs to"),
+        ({"degree": 3}, "degree must be 1 or 2"),
+        ({"side": "both"}, "side must be one of"),
+        ({"scheme": "riesz", "side": "right"}, "side belongs to"),
+        ({"shift": 2}, "shift must be 0 or 1"),
+        ({"shift": -1}, "shift must be 0 or 1"),
+        ({"shift": 1, "degree": 2}, "shift=1 needs degree 1"),
+        ({"scheme": "caputo", "shift": 1}, "shift belongs to"),
+        ({"x": [0, 1, 2, 3]}, "x belongs to"),
+        ({"scheme": "caputo", "x": [0, 1, 2, 4], "dx": 2}, "either x or dx"),
+        ({"scheme": "caputo", "x": [0, 1, 2]}, "each of the 4 samples"),
+        ({"scheme": "caputo", "x": [0, 2, 1, 3]}, "strictly increasing"),
+        ({"scheme": "caputo", "x": [0, 1, 2, 4], "degree": 2}, "needs degree 1"),
+        ({"scheme": "riemann_liouville", "n": 1, "x": [0]}, "at least 2 samples"),
         ({"scheme": "caputo", "window": 3}, "window belongs to"),
         ({"scheme": "caputo", "degree": 5}, "at least 6 samples"),
         ({"dx": 0}, "dx must be positive"),
