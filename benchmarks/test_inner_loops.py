@@ -73,7 +73,7 @@ def test_short_series(race, series, n, precision, least):
 @pytest.mark.parametrize("alpha", [0.5, -0.5])
 @pytest.mark.parametrize(
     ("shape", "name", "most"),
-    [((2**20,), "2^20 samples", 12), ((1000, 2000), "1000 series of 2000 samples", 2.5)],
+    [((2**20,), "2^20 samples", 7), ((1000, 2000), "1000 series of 2000 samples", 2.5)],
 )
 def test_uneven_grids(race, shape, name, most, alpha):
     x = np.cumsum(np.random.default_rng(0).uniform(0.5, 1.5, shape[-1]))

@@ -125,3 +125,27 @@ def test_threads_change_no_bit_and_a_nan_spoils_only_what_follows(shape, alpha):
     spoiled = df.riemann_liouville(y, alpha, x=x)
     assert np.array_equal(spoiled[..., :2021], one[..., :2021])
     assert np.isnan(spoiled[..., 2021:]).all()
+
+
+@pytest.mark.parametrize("alpha", [-0.99, -0.4, -1e-6, 0.01, 0.6, 0.999])
+@pytest.mark.parametrize("grid", ["random", "bursts", "geometric"])
+def test_chunks_of_unlike_durations_remember_one_brief_event(grid, alpha):
+    """Nothing but the event's own small terms then bounds the rounding error."""
+    count, rng = 5001, np.random.default_rng(3)
+    steps = {
+        "random": rng.uniform(0.5, 1.5, count),
+        "bursts": np.repeat(10.0 ** rng.uniform(-9, 0, count), 100)[:count],
+        "geometric": np.logspace(-40, 0, count),
+    }
+    x, y = np.cumsum(steps[grid]), np.zeros(count)
+    y[1100 : 1101 if alpha < 0 else None] = 1  # a spike, or for a derivative, a jump
+    at = np.r_[1100:1400:23, 1400:count:400, count - 1]
+    near = [0, 1099, 1100, 1101]  # the other samples lie on the same lines
+    expected = [
+        reference.uneven(alpha, x[kept], y[kept], len(kept) - 1)
+        for j in at
+        for kept in [[i for i in near if i < j] + [j]]
+    ]
+    assert_within(
+        df.riemann_liouville(y, alpha, x=x)[at], np.array(expected), 1e-13 * np.abs(expected)
+    )

@@ -28,7 +28,8 @@ RATES = tuple(SLOWEST * 2 ** (chain / CHAINS) for chain in range(CHAINS))
 UNIT_RATE_MODE = 1 + 7 * CHAINS  # the mode of rate 1; that of rate 0 comes first
 _MEAN_TERMS = tuple((-1) ** n / math.factorial(n + 1) for n in range(6, -1, -1))
 _MOMENT_TERMS = tuple((-1) ** n / math.factorial(n) / (n + 2) for n in range(6, -1, -1))
-_RULE = geometric_rule(math.log(2) / CHAINS, nodes=7, node_step=CHAINS)
+NODES = 7  # that stand for all slower modes: rate 0, and the first of each lowest octave
+RULE = geometric_rule(math.log(2) / CHAINS, NODES, node_step=CHAINS)
 
 
 class Grid(NamedTuple):
@@ -75,7 +76,7 @@ def doubled(effect: Effect) -> Effect:
 @inline
 def octaves_for(step: float) -> int:
     """Return how many octaves of modes outlive a step."""
-    return math.frexp(FULL_DECAY / SLOWEST / step)[1]
+    return math.floor(math.log2(FULL_DECAY / SLOWEST / step)) + 1
 
 
 def grid_of(x: Floats, least_step: float, alpha: float, has_level: bool) -> Grid:
@@ -84,8 +85,8 @@ def grid_of(x: Floats, least_step: float, alpha: float, has_level: bool) -> Grid
     factor = reciprocal_gamma(1 - alpha if alpha > 0 else -alpha)
     count = CHAINS * (octaves_for.py_func(least_step / span) + SPARE_OCTAVES)
     rates = np.multiply.outer(np.ldexp(1.0, np.arange(count // CHAINS)), RATES).ravel()
-    amplitudes = np.append(0, rates**power * (_RULE.spacing * factor * reciprocal_gamma(power)))
-    amplitudes[0] = add_slower_modes.run(_RULE, power, amplitudes[1:])
+    amplitudes = np.append(0, rates**power * (RULE.spacing * factor * reciprocal_gamma(power)))
+    amplitudes[0] = add_slower_modes.run(RULE, power, amplitudes[1:])
     factors = reciprocal_gamma(2 - alpha), factor if has_level else 0.0
     return Grid(
         x, 1 / span, amplitudes, alpha, split_exponent.py_func(-alpha), *factors, span**-alpha
