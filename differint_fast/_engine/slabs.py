@@ -154,10 +154,15 @@ def _build_serial(scheme: Scheme, total: int) -> Serial:
     )
 
 
+def short_plan(scheme: Scheme, total: int) -> Serial:
+    """Return the plan for one series of up to SHORT_CALL doubles."""
+    return tables.get((scheme.key, total), _build_serial, scheme, total)
+
+
 def transform_short(scheme: Scheme, source: Floats, target: Floats, dx: float) -> None:
     """Do what `transform` does, for one series of up to SHORT_CALL doubles, at less overhead."""
     total = source.size
-    serial = tables.get((scheme.key, total), _build_serial, scheme, total)
+    serial = short_plan(scheme, total)
     if scheme.alpha >= 0:
         before, after = 1.0, step_factor(scheme.alpha, dx)
     else:
@@ -168,10 +173,10 @@ def transform_short(scheme: Scheme, source: Floats, target: Floats, dx: float) -
 
 def is_short(source: Array) -> bool:
     return (
-        source.ndim == 1
+        type(source) is np.ndarray
+        and source.ndim == 1
         and source.dtype is FLOAT64
         and 0 < source.size <= SHORT_CALL
-        and type(source) is np.ndarray
     )
 
 

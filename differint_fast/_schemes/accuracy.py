@@ -7,7 +7,7 @@ from .._inputs.remedies import warn
 from .interpolant import MAX_DEGREE
 
 # Above this order, the error of degree 1 falls more slowly than the square root of the step.
-_HIGHEST_LINEAR_ORDER = 1.5
+HIGHEST_LINEAR_ORDER = 1.5
 
 # The cures that `warn_if_inaccurate` can offer.
 RAISE_DEGREE = "Pass degree=2 or more, or pass degree=1 to keep this scheme."
@@ -18,9 +18,9 @@ AMPLIFIES_ERRORS = "A high order multiplies noise and rounding errors by dx**-al
 
 def warn_if_inaccurate(scheme: str, alpha: float, cure: str) -> None:
     """Warn a user who chose no degree, if the named scheme converges slowly at this order."""
-    if scheme == "riemann_liouville" and alpha > _HIGHEST_LINEAR_ORDER:
+    if scheme == "riemann_liouville" and alpha > HIGHEST_LINEAR_ORDER:
         warn(
-            f"Above order {_HIGHEST_LINEAR_ORDER}, the default Riemann-Liouville scheme is "
+            f"Above order {HIGHEST_LINEAR_ORDER}, the default Riemann-Liouville scheme is "
             f"inaccurate: its error falls only as dx**(2 - alpha). {cure}"
         )
 

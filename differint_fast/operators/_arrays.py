@@ -19,11 +19,17 @@ from .._inputs.scalars import (
     optional_count,
     real_number,
 )
-from .._schemes.accuracy import RAISE_DEGREE, warn_if_inaccurate, warn_if_too_uneven
+from .._schemes.accuracy import (
+    HIGHEST_LINEAR_ORDER,
+    RAISE_DEGREE,
+    warn_if_inaccurate,
+    warn_if_too_uneven,
+)
 from .._schemes.caputo import Caputo, FlatStartCaputo
 from .._schemes.grunwald_letnikov import GrunwaldLetnikov
 from .._schemes.improved_grunwald_letnikov import ImprovedGrunwaldLetnikov
 from .._schemes.riemann_liouville import RiemannLiouville
+from ._plain_calls import with_plain_calls
 from ._shared import (
     PROPAGATE,
     Method,
@@ -38,6 +44,7 @@ from ._shared import (
 )
 
 
+@with_plain_calls(GrunwaldLetnikov)
 @documented
 def grunwald_letnikov(
     y: ArrayLike,
@@ -142,6 +149,7 @@ def grunwald_letnikov_inverse(
     return run(build, alpha, z, axis, out, is_right(side), nan_policy, data_name="z")
 
 
+@with_plain_calls(ImprovedGrunwaldLetnikov)
 @documented
 def improved_grunwald_letnikov(
     y: ArrayLike,
@@ -206,6 +214,7 @@ def _interpolating(
     return on_positions(positions, scheme, method, workers)
 
 
+@with_plain_calls(RiemannLiouville, warns_above=HIGHEST_LINEAR_ORDER)
 @documented
 def riemann_liouville(
     y: ArrayLike,
@@ -278,6 +287,7 @@ def riemann_liouville(
     return result
 
 
+@with_plain_calls(Caputo)
 @documented
 def caputo(
     y: ArrayLike,
