@@ -18,7 +18,8 @@ SIGNATURES = {
     "precision='double'",
     "caputo": f"y, alpha, *, dx=1.0, x=None, degree=None, {AXIS}, {KERNEL}, precision='double', "
     "initial_slope=None",
-    "riesz": f"y, alpha, *, dx=1.0, {AXIS}, periodic=False, method='auto', workers=None, out=None",
+    "riesz": f"y, alpha, *, dx=1.0, {AXIS}, periodic=False, method='auto', workers=None, out=None, "
+    "precision='double'",
     "weyl": f"y, alpha, *, dx=1.0, {AXIS}, side='left', workers=None, out=None",
     "choose_method": "n, alpha, *, batch=1, window=None",
     "mittag_leffler": "z, alpha, beta=1.0",

@@ -35,6 +35,8 @@ CROSSOVERS = {
     ("direct", "soe", "batch"): 160,
     ("direct", "soe", "window"): 200,
     ("direct", "soe", "uneven"): 16,  # a little slower even here, but quick to compile
+    ("direct", "soe", "uneven batch"): 500,
+    ("direct", "soe", "two-sided batch"): 256,
     ("direct", "fft", "single"): 2500,
     ("direct", "fft", "batch"): 1200,
     ("direct", "fft", "window"): 400,

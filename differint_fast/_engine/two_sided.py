@@ -6,6 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._inputs.arrays import is_clean
+from .._kernels.convolution import EndsClean
+from .._kernels.direct.matrix.layout import SmallMatrix, symmetric_matrix
+from .._kernels.direct.matrix.product import LONGEST
 from .._runtime.compiler.signatures import Array, Floats
 from .._schemes.riesz import HalfRiesz
 from . import dispatch
@@ -13,6 +16,7 @@ from .operations import Operation
 from .overlap import detached, overlaps
 from .rows import map_rows
 from .scaling import step_factor
+from .short_series import apply_matrix, sum_type
 from .slabs import transform
 
 _LARGEST_LOG = 700  # exp overflows soon after
@@ -34,13 +38,31 @@ class Riesz(Operation):
     def _method(self) -> str:
         return "direct" if self.half.reach and self.method == "soe" else self.method
 
-    def run(self, source: Array, target: Array, axis: int, shared: bool) -> None:
-        self.check(source.shape[axis])
-        if is_clean(source, target.dtype) and target.dtype.char in "dD":
+    def run(self, source: Array, target: Array, axis: int, shared: bool) -> EndsClean:
+        samples = source.shape[axis]
+        self.check(samples)
+        is_single = self.is_single and target.dtype.char in "fF"
+        matrix = self._matrix(samples, source.size // max(samples, 1), is_single)
+        if matrix is not None:
+            return apply_matrix(matrix, source, target, axis, shared, self.workers)
+        if is_clean(source, target.dtype) and (is_single or target.dtype.char in "dD"):
             is_shared = shared and overlaps(source, target)
             self._add_halves(detached(source) if is_shared else source, target, axis)
-        else:  # the halves can cancel, so neither is rounded to single precision
+        else:  # the halves can cancel, so neither is rounded to single precision unasked
             map_rows(self._of_rows, source, target, axis, shared)
+        return None
+
+    def _matrix(self, samples: int, series: int, is_single: bool) -> SmallMatrix | None:
+        """Return both halves as one matrix, if that is the way to serve this batch."""
+        crossover = dispatch.CROSSOVERS["direct", "soe", "two-sided batch"]
+        longest = {"auto": crossover, "direct": LONGEST}.get(self.method, 0)
+        if self.half.reach or series < dispatch.BATCH_FROM or samples > longest:
+            return None
+        with np.errstate(all="ignore"):
+            weights = self.half.weights(samples) * step_factor(self.half.alpha, self.dx)
+            weights[0] *= 2
+        dtype = sum_type(weights, is_single)
+        return None if dtype is None else symmetric_matrix(weights, dtype)
 
     def _of_rows(self, rows: Floats) -> Floats:
         result = np.empty_like(rows)
@@ -57,6 +79,7 @@ class Riesz(Operation):
                 axis=axis,
                 method=self._method,
                 workers=self.workers,
+                is_single=self.is_single and target.dtype.char in "fF",
                 adds=adds,
             )
             source, target = np.flip(source, axis), np.flip(target, axis)

@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._inputs.positions import Positions, check_position_count
+from .._kernels.convolution import EndsClean
+from .._kernels.direct.matrix.layout import SmallMatrix, triangular_matrix
+from .._kernels.direct.matrix.product import LONGEST
 from .._kernels.geometric import WIDEST_RANGE
 from .._kernels.modes import NEARLY_ZERO, reciprocal_gamma
 from .._kernels.uneven.batch import run_together
@@ -17,10 +20,13 @@ from .._schemes.caputo import Caputo
 from .._schemes.riemann_liouville import RiemannLiouville
 from .dispatch import CROSSOVERS
 from .operations import Operation
+from .plan_cache import tables
 from .rows import clean_groups, map_rows
+from .short_series import apply_matrix, sum_type
 from .views import real_parts
 
 TOGETHER_FROM = 16  # series that repay building each block's matrices
+MATRIX_FROM = 4  # series for each sample; building the whole matrix costs one for each sample
 LEAST_STEP = 1e-300  # the sum of exponentials needs steps that are clear of subnormal numbers
 
 
@@ -39,6 +45,17 @@ def uneven_remedy(alpha: float) -> str:
 
 
 @dataclass
+class _Kept:
+    """A grid's matrix, or the fact that it has none, in the plan cache."""
+
+    matrix: SmallMatrix | None
+
+    @property
+    def nbytes(self) -> int:
+        return 0 if self.matrix is None else self.matrix.tables.nbytes
+
+
+@dataclass
 class Uneven(Operation):
     """The exact differintegral of the piecewise linear interpolant through positions `x`."""
 
@@ -47,6 +64,7 @@ class Uneven(Operation):
     least_step: float
     method: str
     workers: int | None
+    longest_matrix: int  # the most samples for which a large batch is multiplied by the matrix
     has_positions = True
 
     @classmethod
@@ -86,10 +104,13 @@ class Uneven(Operation):
                 f"method='soe' needs steps of x above {1 / WIDEST_RANGE:g} of its span; "
                 "use 'direct'"
             )
+        longest_matrix = 0 if method == "soe" else LONGEST
         if method == "auto":
             is_long = points.size > CROSSOVERS["direct", "soe", "uneven"]
             method = "soe" if decaying and resolvable and is_long else "direct"
-        return cls(scheme, points, least, method, workers)
+            if method == "soe":
+                longest_matrix = CROSSOVERS["direct", "soe", "uneven batch"]
+        return cls(scheme, points, least, method, workers, longest_matrix)
 
     def check(self, samples: int) -> None:
         check_position_count(self.x.size, samples)
@@ -100,9 +121,39 @@ class Uneven(Operation):
         if samples == 1 and self.scheme.alpha > 0:
             raise ValueError("a derivative on x needs at least 2 samples, to have a step, got 1")
 
-    def run(self, source: Array, target: Array, axis: int, shared: bool) -> None:
-        self.check(source.shape[axis])
+    def run(self, source: Array, target: Array, axis: int, shared: bool) -> EndsClean:
+        samples = source.shape[axis]
+        self.check(samples)
+        if 2 <= samples <= self.longest_matrix and source.size >= MATRIX_FROM * samples**2:
+            is_single = self.is_single and target.dtype.char in "fF"
+            key = self.scheme.key, self.x.tobytes(), self.method, is_single
+            matrix = tables.get(key, lambda: _Kept(self._matrix(is_single))).matrix
+            if matrix is not None:
+                return apply_matrix(matrix, source, target, axis, shared, self.workers)
         self._run(source, target, axis, shared)
+        return None
+
+    def _matrix(self, is_single: bool) -> SmallMatrix | None:
+        """Return the operator as a matrix, unless entries vanish or leave the range of floats.
+
+        The rows are the outputs for unit impulses, or for a derivative, for unit steps. A
+        derivative then multiplies the increments, so that nothing cancels next to a tiny step.
+        """
+        alpha = self.scheme.alpha
+        if alpha >= 1 or abs(alpha) < NEARLY_ZERO:
+            return None
+        size = self.x.size
+        is_used = np.tri(size, dtype=bool).T
+        units = is_used.astype(float, order="C") if alpha > 0 else np.eye(size)
+        entries = np.empty((size, size))
+        self._run(units, entries, axis=1, shared=False)
+        skip = 1 if isinstance(self.scheme, Caputo) else 0
+        is_used[:skip] = False
+        is_used[0, 0] &= alpha > 0  # An integral starts at zero.
+        dtype = sum_type(entries[is_used], is_single)
+        if dtype is None:
+            return None
+        return triangular_matrix(np.where(is_used, entries, 0), skip, alpha > 0, dtype)
 
     def _run(self, source: Array, target: Array, axis: int, shared: bool) -> None:
         alpha = self.scheme.alpha

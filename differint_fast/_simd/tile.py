@@ -14,13 +14,14 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .codegen import INDEX, LANES, Emitter, emitting
+from .codegen import DOUBLE, INDEX, LANES, Emitter, emitting
 from .places import Rows
 
 # Accumulators take half of the registers: 16 of AVX-512's 32, and 8 of the 16 that others have.
 ROWS = 8 if LANES == 8 else 4
 VECTORS = 2
 WIDE_VECTORS = 8
+RUN = 32  # steps of `InRuns`; so many roundings in single precision stay below 2e-6
 
 
 class Factors(NamedTuple):
@@ -72,6 +73,20 @@ class Transposed(NamedTuple):
     factors: Factors
     start: int
     stop: int
+
+
+class GuardedTransposed(NamedTuple):
+    """Transposed steps that skip the zeros of A."""
+
+    factors: Factors
+    start: int
+    stop: int
+
+
+class InRuns(NamedTuple):
+    """Plain or transposed steps. In single precision, each RUN of them is summed on its own."""
+
+    steps: Any
 
 
 class Listed(NamedTuple):
@@ -156,6 +171,7 @@ class _Tile:
         emit = self.emit
         builder = self.builder
         a, a_rows, b, b_rows = term.factors
+        multiply_add = emit.fma_nonzero if isinstance(term, GuardedTransposed) else emit.fma
         with emit.loop(term.start, term.stop) as k:
             if isinstance(term, Listed):
                 line = builder.add(b_rows.offset, emit.load(term.offsets, k, INDEX))
@@ -169,7 +185,19 @@ class _Tile:
                 weight = emit.splat(emit.load(a, emit.index(first, (row, 1)), emit.item))
                 for part, vector in zip(self.parts, vectors, strict=True):
                     total = self.sums[row, part]
-                    builder.store(emit.fma(weight, vector, builder.load(total)), total)
+                    builder.store(multiply_add(weight, vector, builder.load(total)), total)
+
+    def _runs(self, steps: Any) -> None:
+        emit = self.emit
+        builder = self.builder
+        with emit.loop(steps.start, steps.stop, RUN) as start:
+            stop = emit.minimum(emit.index(start, (RUN, 1)), steps.stop)
+            earlier = [builder.load(total) for total in self.sums.values()]
+            for total in self.sums.values():
+                builder.store(emit.zeros, total)
+            self.add(steps._replace(start=start, stop=stop))
+            for total, value in zip(self.sums.values(), earlier, strict=True):
+                builder.store(builder.fadd(builder.load(total), value), total)
 
     def add(self, term: Any) -> None:
         emit = self.emit
@@ -186,7 +214,10 @@ class _Tile:
                 start = emit.maximum(low, term.start)
                 stop = emit.minimum(high, term.stop)
                 self._steps(term.factors, start, stop, parts[part:], masked=[part])
-        elif isinstance(term, Transposed | Listed):
+        elif isinstance(term, InRuns):
+            add = self.add if emit.item == DOUBLE else self._runs
+            add(term.steps)
+        elif isinstance(term, Transposed | GuardedTransposed | Listed):
             self._transposed_steps(term)
         elif isinstance(term, Fetching):
             self._steps(term.factors, term.start, term.stop, parts, fetching=term)

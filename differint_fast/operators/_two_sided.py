@@ -10,7 +10,7 @@ from .._engine.operations import Operation
 from .._engine.two_sided import Periodic, Riesz, quarter_turns
 from .._inputs.scalars import AUTOMATIC_AXIS, SIDES, flag, one_of
 from .._schemes.riesz import HalfRiesz
-from ._shared import Method, Side, documented, run, settings
+from ._shared import Method, Precision, Side, documented, run, settings
 
 
 @documented
@@ -24,6 +24,7 @@ def riesz(
     method: Method = "auto",
     workers: int | None = None,
     out: NDArray[Any] | None = None,
+    precision: Precision = "double",
 ) -> Any:
     """Return the Riesz derivative, which is ``-(-Laplacian)**(alpha / 2)`` in one dimension.
 
@@ -40,6 +41,7 @@ def riesz(
     periodic : bool
         If true, `y` is one period of a periodic signal, without the repeated end point. Each
         Fourier term is then multiplied by ``-abs(k)**alpha``, and `method` must be "auto" or "fft".
+    {precision}
     {method}
     {shared}
 
@@ -59,7 +61,7 @@ def riesz(
             return Periodic(order, -1, step, workers)
         return Riesz(half, step, kernel, workers)
 
-    return run(build, alpha, y, axis, out)
+    return run(build, alpha, y, axis, out, precision=precision)
 
 
 @documented

@@ -11,7 +11,7 @@ from differint_fast._engine.plan_cache import LIMIT_BYTES, tables
 
 def test_dispatch_follows_its_table():
     for (kernel, rival, case), limit in CROSSOVERS.items():
-        if case != "uneven":
+        if case in ("single", "batch", "window"):
             alpha = 0.5 if "soe" in (kernel, rival) else 2.5
             for size, expected in ((limit, kernel), (limit + 1, rival)):
                 n, window = (10**7, size) if case == "window" else (size, None)

@@ -9,7 +9,6 @@ from ..._runtime.compiler.jit import inline, kernel
 from ..._runtime.compiler.signatures import Array, Floats, Integers, Work
 from ..._runtime.parallel.threads import ROUND_WORK
 from ..._runtime.parallel.tickets import (
-    ENDS_NOT_FINITE,
     LAST_TICKET,
     NEXT_TICKET,
     THREADS,
@@ -30,14 +29,17 @@ from ..._simd.tile import (
     sum_tiles,
 )
 from ..._simd.vector import lanes
-from ..convolution import MOVE_WORK, Convolution, EndsClean, Job
+from ..convolution import MOVE_WORK, NO_STENCIL, Convolution, EndsClean, Job
 from ..form import Form, TiledPlan, add_columns
 from ..pieces import Interval, Piece, Tiling, deliver, piece_for, reading_of, row_stride, stage
-from . import across, rows
+from . import across
 from .layout import PAD, direct_form
+from .matrix.layout import one_sided_matrix
+from .matrix.product import multiply
 
 PANEL = 512  # lags summed at a time: they stay in L1, and rounding builds up over no more
 FEWEST_STRIP_ROWS = ROWS // 2  # fewer rows are summed one by one, instead of as a padded tile
+LONGEST_MATRIX = 256  # samples; for longer series, the copies cost little beside the sums
 
 # The shape of a piece. Series that lie side by side need tall pieces, to use whole cache lines.
 # Tall pieces must be narrow to fit in scratch memory.
@@ -174,6 +176,18 @@ def _tiling(reach: int, series: int, outputs: int, strided: bool, columns: int) 
     return Tiling(height, width, row_stride(staged), row_stride(width))
 
 
+def _suits_matrix(job: Job, form: Form) -> bool:
+    """Say whether the job is a batch of whole, short series with full memory."""
+    _, series, length = job.target.shape
+    return (
+        series >= ROWS
+        and form.size == length == job.span.total <= LONGEST_MATRIX
+        and form.stencil == NO_STENCIL
+        and form.tables[PAD] != 0
+        and not job.adds
+    )
+
+
 class DirectPlan(TiledPlan):
     """A convolution prepared for the direct kernels."""
 
@@ -191,9 +205,8 @@ class DirectPlan(TiledPlan):
         return self.form.size + MOVE_WORK
 
     def run(self, job: Job, state: Array | None, workers: int | None) -> EndsClean:
-        if rows.suits_rows(job, self.form):
-            tiling = Tiling(rows.HEIGHT, job.target.shape[2], in_stride=0, out_stride=0)
-            return not self.run_pieces(rows.convolve_rows, job, tiling, workers)[ENDS_NOT_FINITE]
+        if _suits_matrix(job, self.form):
+            return multiply(one_sided_matrix(self.form), job, workers)
         if across.suits_across(job, self.form):
             self.run_pieces(across.convolve_across, job, across.TILING, workers, is_swapped=True)
             return None

@@ -1,0 +1,1 @@
+"""Many short series: a small matrix times the batch."""
