@@ -93,6 +93,7 @@ def test_riesz_keeps_the_bound(alpha, n, dtype, precision, bound):
         assert_within(result, expected, bound * size)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("alpha", [0.1, 1.0, 1.9, 2.0])
 def test_riesz_of_long_series_in_single_precision(alpha):
     y = np.vstack((noise(1500), np.full(1500, 0.1), np.eye(1, 1500, 700))).astype(np.float32)

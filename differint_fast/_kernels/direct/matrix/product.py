@@ -17,7 +17,7 @@ LONGEST = 1024  # samples; a group of longer series might not fit in scratch mem
 # Nothing prefetches a ticket's first group, so tickets are as large as a fair share allows.
 _TICKETS_PER_THREAD = 24
 _MOST_TICKET_SAMPLES = 1 << 18
-_GROUP_SAMPLES = 1 << 10  # Very short series go in taller groups, which share the setting up.
+_GROUP_SAMPLES = 512  # Very short series go in taller groups, which share the setting up.
 
 
 def _shares(job: Job, height: int, threads: int) -> Shares:

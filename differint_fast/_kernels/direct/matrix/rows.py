@@ -96,10 +96,9 @@ def multiply_rows(
                 inputs = _Place(work, staged)
             outputs = _in_place(target, piece, work)
             for t in range(0, length, width):
-                if length > width:
-                    upcoming = Corner(outer, top + _AHEAD * height, t)
-                    prefetch(source, upcoming, Extent(height, width))
-                    prefetch(target, upcoming, Extent(height, width))
+                upcoming = Corner(outer, top + _AHEAD * height, t)
+                prefetch(source, upcoming, Extent(height, width))
+                prefetch(target, upcoming, Extent(height, width))
                 if t < in_place:
                     out = ScaledInto(outputs.array, shifted(outputs.rows, 0, t), scale.after)
                 else:
