@@ -33,7 +33,10 @@ def _repeats(seconds: float) -> int:
 
 @pytest.fixture
 def race(benchmark: Any) -> Callable[..., Any]:
-    """Time a call of ours with its rivals in alternate rounds, so that all meet the same noise."""
+    """Time a call of ours with its rivals in alternate rounds, so that all meet the same noise.
+
+    The note `pause` gives the seconds to wait after the rivals, for their threads to go idle.
+    """
 
     def run(kind: str, ours: Call, rivals: dict[str, Call], rounds: int = 21, **notes: Any) -> Any:
         ours()
@@ -50,7 +53,10 @@ def race(benchmark: Any) -> Callable[..., Any]:
                     if counts[name] > 1:
                         call()
                     times[name].append(_timed(call, counts[name]))
-            if repeats > 1:
+            pause = notes.get("pause")
+            if pause:
+                time.sleep(pause)
+            if pause or repeats > 1:
                 ours()
 
         def run_ours() -> Any:

@@ -12,6 +12,8 @@ _PANELS = {
     "single": ("One series", "samples"),
     "batch": ("A batch of 2^19 samples in all", "samples in each series"),
     "window": ("One series of 2^19 samples, with a window", "samples in the window"),
+    "uneven batch": ("8192 series on an uneven grid", "samples in each series"),
+    "two-sided batch": ("riesz of a batch of 2^19 samples in all", "samples in each series"),
 }
 _COLOURS = {
     "direct": "C0",
@@ -25,8 +27,8 @@ _COLOURS = {
 
 
 def plot_sizes(records: list[Record], path: Path) -> None:
-    figure = Figure(figsize=(7.5, 12), layout="constrained")
-    panels = figure.subplots(3, height_ratios=[1.4, 1, 1])
+    figure = Figure(figsize=(7.5, 18), layout="constrained")
+    panels = figure.subplots(len(_PANELS), height_ratios=[1.4, 1, 1, 1, 1])
     for axes, (case, (title, unit)) in zip(panels, _PANELS.items(), strict=True):
         sweep = of_kind(records, "sweep", case)
         for name in (*_COLOURS, OURS):

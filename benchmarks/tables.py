@@ -37,6 +37,8 @@ SWEEPS = {
     "batch": "a batch of series",
     "window": "a window",
     "uneven": "an uneven grid",
+    "uneven batch": "a large batch on an uneven grid",
+    "two-sided batch": "a batch for `riesz`",
 }
 _RATIO_COLUMNS = "case | our time | compared with"
 

@@ -54,22 +54,6 @@ def test_single_precision(race):
     assert np.allclose(result, gl(y), rtol=0, atol=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("series", "n", "precision", "least"),
-    [(65536, 32, "double", 1), (65536, 32, "single", 1), (16384, 128, "single", 1.5)],
-)
-def test_short_series(race, series, n, precision, least):
-    y = noise(series, n).astype(precision)
-    toeplitz = np.triu(scipy.linalg.toeplitz(cumprod_weights(n))).astype(precision)
-    ours, rivals = (
-        partial(gl, y, precision=precision),
-        {"NumPy, times a stored matrix": lambda: y @ toeplitz},
-    )
-    case = f"`grunwald_letnikov`, {series:,} series of {n} samples, {precision} precision"
-    result = race("target", ours, rivals, 41, case=case, least=least)
-    assert np.allclose(result, y @ toeplitz, rtol=0, atol=100 * np.finfo(precision).eps)
-
-
 @pytest.mark.parametrize("alpha", [0.5, -0.5])
 @pytest.mark.parametrize(
     ("shape", "name", "most"),

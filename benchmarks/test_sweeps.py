@@ -76,6 +76,25 @@ def test_uneven(race, n):
     assert result[-1] == pytest.approx(2 / np.sqrt(np.pi), rel=1e-13)
 
 
+@pytest.mark.parametrize("n", half_octaves(5, 10))
+def test_uneven_batch(race, n):
+    x = np.linspace(0, 1, n) ** 2
+    y = np.tile(x, (8192, 1))
+    call = partial(df.caputo, y, ALPHA, x=x)
+    rivals = {method: partial(call, method=method) for method in ("direct", "soe")}
+    result = race("sweep", call, rivals, 9, case="uneven batch", size=n, samples=y.size)
+    assert result[-1, -1] == pytest.approx(2 / np.sqrt(np.pi), rel=1e-13)
+
+
+@pytest.mark.parametrize("n", half_octaves(5, 10))
+def test_two_sided_batch(race, n):
+    y = noise(BATCH_SAMPLES // n, n)
+    call = partial(df.riesz, y, ALPHA)
+    rivals = {method: partial(call, method=method) for method in ("direct", "soe")}
+    result = race("sweep", call, rivals, 15, case="two-sided batch", size=n, samples=y.size)
+    assert np.allclose(result[-1], df.riesz(y[-1], ALPHA, method="fft"), rtol=0, atol=1e-12)
+
+
 # Each with its exact value and its rate of convergence on exp.
 SCHEMES = {
     "grunwald_letnikov": (df.grunwald_letnikov, EXP_RL, 1),
