@@ -139,3 +139,11 @@ def positions_of(x: Any) -> Positions:
     if samples and not math.isfinite(float(points[-1]) - float(points[0])):
         raise ValueError(f"x must span a finite length, got {points[0]} to {points[-1]}")
     return Positions(np.ascontiguousarray(points), least, _even_spacing(points, least, given.dtype))
+
+
+def directed_positions(x: Any, dx: float, is_reversed: bool) -> Positions:
+    """Return the positions in the direction in which the operator runs."""
+    if dx != 1:
+        raise ValueError(f"give either x or dx, got both, with dx={dx}; leave dx out")
+    positions = positions_of(x)
+    return positions.reversed() if is_reversed else positions

@@ -12,7 +12,7 @@ from .._engine.even import EvenlySpaced, on_positions
 from .._engine.inverse import Inverse
 from .._engine.operations import Operation, Uniform
 from .._inputs.orders import prefer_whole, rounding_of
-from .._inputs.positions import Positions, positions_of
+from .._inputs.positions import Positions, directed_positions
 from .._inputs.scalars import (
     AUTOMATIC_AXIS,
     integer,
@@ -194,14 +194,6 @@ def improved_grunwald_letnikov(
     return run(build, alpha, y, axis, out, is_right(side), nan_policy, precision)
 
 
-def _positions(x: ArrayLike, dx: float, is_reversed: bool) -> Positions:
-    """Return the positions in the direction in which the operator runs."""
-    if dx != 1:
-        raise ValueError(f"give either x or dx, got both, with dx={dx}; leave dx out")
-    positions = positions_of(x)
-    return positions.reversed() if is_reversed else positions
-
-
 def _interpolating(
     scheme: Caputo | RiemannLiouville, options: Settings, positions: Positions | None
 ) -> Operation:
@@ -266,7 +258,7 @@ def riemann_liouville(
     options = settings(dx, None, method, workers)
     is_reversed = is_right(side)
     degree = None if degree is None else integer("degree", degree)
-    positions = None if x is None else _positions(x, options.dx, is_reversed)
+    positions = None if x is None else directed_positions(x, options.dx, is_reversed)
     built: list[tuple[float, Operation]] = []
 
     def build(order: float) -> Operation:
@@ -343,7 +335,7 @@ def caputo(
     options = settings(dx, None, method, workers)
     is_reversed = is_right(side)
     degree = None if degree is None else integer("degree", degree)
-    positions = None if x is None else _positions(x, options.dx, is_reversed)
+    positions = None if x is None else directed_positions(x, options.dx, is_reversed)
     scheme = Caputo if initial_slope is None else FlatStartCaputo
 
     def build(order: float) -> Operation:

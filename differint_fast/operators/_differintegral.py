@@ -16,7 +16,7 @@ from .._engine.uneven import Uneven
 from .._engine.views import real_parts
 from .._inputs.arrays import FLOAT64, as_clean, numeric_array, output_array
 from .._inputs.orders import prefer_whole, rounding_of
-from .._inputs.positions import check_position_count, positions_of
+from .._inputs.positions import check_position_count, directed_positions
 from .._inputs.scalars import SIDES, integer, one_of, optional_count, positive_number, real_number
 from .._inputs.stored import require_fields, require_version
 from .._runtime.compiler.signatures import Array
@@ -80,19 +80,16 @@ def _check_options(settings: dict[str, Any]) -> None:
             "shift=1 needs degree 1, since a shift would undo the accuracy of degree=2; leave one "
             "of them out"
         )
-    if settings["x"] is not None and settings["dx"] != 1:
-        raise ValueError(f"give either x or dx, got both, with dx={settings['dx']}; leave dx out")
 
 
 def _prepare(scheme: Any, settings: dict[str, Any]) -> Prepared | PreparedUneven:
     """Prepare a scheme on the grid that the user's arguments describe."""
     n, dx, is_right = settings["n"], settings["dx"], settings["side"] == "right"
     if settings["x"] is not None:
-        positions = positions_of(settings["x"])
+        positions = directed_positions(settings["x"], dx, is_right)
         check_position_count(positions.points.size, n)
         if positions.even is None or positions.even.is_coarse:
-            directed = positions.reversed() if is_right else positions
-            operation = on_positions(directed, scheme, "auto", None)
+            operation = on_positions(positions, scheme, "auto", None)
             if isinstance(operation, Uneven):
                 operation.check(n)
                 return PreparedUneven(operation, is_right, settings)
