@@ -27,6 +27,13 @@ def _timed(call: Call, repeats: int = 1) -> float:
     return (time.perf_counter() - began) / repeats
 
 
+def _keep_calling(call: Call, seconds: float) -> None:
+    end = time.perf_counter() + seconds
+    call()
+    while time.perf_counter() < end:
+        call()
+
+
 def _repeats(seconds: float) -> int:
     return max(1, int(SHORTEST_ROUND / seconds))
 
@@ -35,7 +42,7 @@ def _repeats(seconds: float) -> int:
 def race(benchmark: Any) -> Callable[..., Any]:
     """Time a call of ours with its rivals in alternate rounds, so that all meet the same noise.
 
-    The note `pause` gives the seconds to wait after the rivals, for their threads to go idle.
+    With the note `warm_up`, each turn starts with that many seconds of untimed calls.
     """
 
     def run(kind: str, ours: Call, rivals: dict[str, Call], rounds: int = 21, **notes: Any) -> Any:
@@ -47,17 +54,16 @@ def race(benchmark: Any) -> Callable[..., Any]:
             name: _repeats(_timed(rivals[name])) if first[name] < SLOW else 1 for name in rivals
         }
 
+        warm_up = notes.get("warm_up", 0)
+
         def run_rivals() -> None:
             for name, call in rivals.items():
                 if not times[name] or times[name][0] < SLOW:
-                    if counts[name] > 1:
-                        call()
+                    if warm_up or counts[name] > 1:
+                        _keep_calling(call, warm_up)
                     times[name].append(_timed(call, counts[name]))
-            pause = notes.get("pause")
-            if pause:
-                time.sleep(pause)
-            if pause or repeats > 1:
-                ours()
+            if warm_up or repeats > 1:
+                _keep_calling(ours, warm_up)
 
         def run_ours() -> Any:
             for _ in range(repeats - 1):

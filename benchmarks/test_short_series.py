@@ -40,15 +40,14 @@ def test_against_a_stored_matrix(race, name, rows, columns, n, precision, least,
     else:
         y = noise(rows, n, columns).astype(precision)
         product = partial(np.matmul, responses.T.copy(), y)
-    is_large = n == BANDS.size  # A small batch would go cold during a pause.
     batch = f"{rows * columns:,} series of {n} samples"
     result = race(
         "target",
         partial(operator, y, precision=precision),
         {"NumPy, times a stored matrix": product},
-        11 if is_large else 41,
+        11,
         case=f"{name}, {batch}, {precision} precision, {axis} axis",
         least=least,
-        pause=BLAS_SPIN if is_large else 0,
+        warm_up=BLAS_SPIN,
     )
     assert abs(result - product()).max() < 200 * np.finfo(precision).eps
