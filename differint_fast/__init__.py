@@ -23,6 +23,7 @@ from .operators import (
     improved_grunwald_letnikov,
     riemann_liouville,
     riesz,
+    variable_order,
     weyl,
 )
 from .solvers import solve_ensemble, solve_fde
@@ -70,6 +71,7 @@ __all__ = [
     "riesz",
     "solve_ensemble",
     "solve_fde",
+    "variable_order",
     "weyl",
 ]
 

@@ -21,6 +21,8 @@ SIGNATURES = {
     "riesz": f"y, alpha, *, dx=1.0, {AXIS}, periodic=False, method='auto', workers=None, out=None, "
     "precision='double'",
     "weyl": f"y, alpha, *, dx=1.0, {AXIS}, side='left', workers=None, out=None",
+    "variable_order": "y, alpha, *, scheme='caputo', order_at='output', dx=1.0, x=None, "
+    f"degree=None, {AXIS}, workers=None, out=None",
     "choose_method": "n, alpha, *, batch=1, window=None",
     "mittag_leffler": "z, alpha, beta=1.0",
     "Differintegral": "alpha, n, *, dx=1.0, scheme='grunwald_letnikov', degree=None, window=None, "

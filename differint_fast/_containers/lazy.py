@@ -10,6 +10,7 @@ import pickle
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from copy import deepcopy
+from dataclasses import replace
 from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -23,6 +24,7 @@ from .._engine import dispatch
 from .._engine.missing import refuse_missing
 from .._engine.operations import Operation, Uniform
 from .._engine.orders import ManyOrders
+from .._engine.variable_order import VariableOrder
 from .._inputs.arrays import (
     axis_index,
     numeric_array,
@@ -155,6 +157,36 @@ def _with_orders(operation: ManyOrders, y: Any, axis: Any, name: str) -> Any:
     return whole.rechunk({time: y.chunks[given]})
 
 
+def _apply_sample_orders(operation: VariableOrder, axis: int, chunk: Any, orders: Any) -> Any:
+    return replace(operation, orders=numeric_array("alpha", orders)).apply(chunk, axis)
+
+
+def _with_sample_orders(operation: VariableOrder, y: Any, axis: int) -> Any:
+    """Give each chunk whole series, and the orders of their samples."""
+    import dask.array as da
+
+    if any(map(math.isnan, (*y.shape, *operation.orders.shape))):
+        raise ValueError("y and alpha must have known chunk sizes; call compute_chunk_sizes()")
+    orders = operation.orders_like(y.shape, axis)
+    joined = y.rechunk({axis: -1})
+    split = tuple(
+        own if size != 1 else (1,) for own, size in zip(joined.chunks, orders.shape, strict=True)
+    )
+    # A lazy result must not see later changes to alpha or x.
+    if isinstance(orders, np.ndarray):
+        orders = da.from_array(orders.copy(), split)
+    operation = deepcopy(replace(operation, orders=None, workers=1))
+    whole = da.map_blocks(
+        partial(_apply_sample_orders, operation, axis),
+        joined,
+        orders.rechunk(split),
+        chunks=joined.chunks,
+        name=f"differintegral-{tokenize(y, orders, pickle.dumps(operation), axis)}",
+        meta=np.empty((0,) * y.ndim, result_dtype(y.dtype)),
+    )
+    return whole.rechunk({axis: y.chunks[axis]})
+
+
 def apply_to_dask(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
     """Return a lazy result. Every argument is checked now, and no chunk is computed."""
     if out is not None:
@@ -173,6 +205,8 @@ def apply_to_dask(operation: Operation, y: Any, axis: Any, out: Any) -> Any:
             "compute_chunk_sizes()"
         )
     operation.check(total)
+    if isinstance(operation, VariableOrder):
+        return _with_sample_orders(operation, y, axis)
     operation = deepcopy(operation)  # a lazy result must not see later changes to x
     operation.workers = 1  # Dask runs the tasks in parallel
     name = f"differintegral-{tokenize(y, pickle.dumps(operation), int(given_axis))}"

@@ -10,6 +10,7 @@ from ._arrays import (
 )
 from ._differintegral import Differintegral
 from ._two_sided import riesz, weyl
+from ._variable_order import variable_order
 
 __all__ = [
     "Differintegral",
@@ -20,6 +21,7 @@ __all__ = [
     "improved_grunwald_letnikov",
     "riemann_liouville",
     "riesz",
+    "variable_order",
     "weyl",
 ]
 

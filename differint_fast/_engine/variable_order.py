@@ -1,0 +1,241 @@
+"""An order for each sample, by interpolation between the results of constant orders."""
+
+import math
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from .._inputs.arrays import FLOAT64, as_clean, is_clean
+from .._inputs.orders import prefer_whole, rounding_of
+from .._inputs.positions import Positions, check_position_count
+from .._inputs.remedies import warn
+from .._kernels.shares import Panel, accumulate, restore_unit, take_shares
+from .._runtime.compiler.jit import Kernel
+from .._runtime.compiler.signatures import Array, Floats
+from .._runtime.data.allocation import require_memory
+from .._runtime.parallel.threads import run_each, thread_count
+from .._schemes.accuracy import RAISE_DEGREE, warn_if_inaccurate, warn_if_too_uneven
+from .._schemes.base import SAFE_ORDER
+from .._schemes.caputo import Caputo
+from .._schemes.grunwald_letnikov import GrunwaldLetnikov
+from .._schemes.rectangle import Rectangle
+from .._schemes.riemann_liouville import RiemannLiouville
+from .even import on_positions
+from .missing import Labels
+from .operations import Operation, Uniform
+from .overlap import detached, is_same_view, overlaps
+from .panels import panels_for
+from .rows import GROUP
+from .scaling import step_factor
+from .slabs import transform
+from .views import real_parts
+
+_THREAD_ORDERS = 1 << 16  # orders that repay waking a thread
+_WORKING_ARRAYS = 4  # of doubles, each as large as a group of series, in a typical call
+
+
+@dataclass
+class VariableOrder(Operation):
+    orders: Any  # real, and never written to; a Dask array only if the samples are one
+    scheme: str
+    degree: int | None
+    is_at_input: bool
+    dx: float
+    positions: Positions | None
+    workers: int | None
+    can_omit = False
+
+    def __post_init__(self) -> None:
+        self.has_positions = self.positions is not None
+
+    @property
+    def _takes_increments(self) -> bool:
+        return self.is_at_input and self.scheme == "caputo"
+
+    def _constant(self, order: float) -> Operation:
+        """Return the operation of one order, or refuse the order."""
+        if self.scheme == "grunwald_letnikov":
+            weights = GrunwaldLetnikov(order, self.degree)
+            return Uniform(weights, self.dx, None, "auto", self.workers)
+        if self._takes_increments and order > 1:
+            raise ValueError(
+                f"alpha must be at most 1 for the Caputo derivative with order_at='input', got "
+                f"{order}; use order_at='output', or scheme='riemann_liouville'"
+            )
+        kind = Caputo if self.scheme == "caputo" else RiemannLiouville
+        scheme = kind(order, self.degree)
+        if self.positions is None:
+            return Uniform(scheme, self.dx, None, "auto", self.workers)
+        return on_positions(self.positions, scheme, "auto", self.workers)
+
+    def orders_like(self, shape: tuple[int, ...], axis: int) -> Any:
+        """Return the orders with an axis for each axis of the samples, or refuse their shape."""
+        orders = self.orders
+        if orders.shape == (shape[axis],):
+            return orders[(None,) * axis + (slice(None),) + (None,) * (len(shape) - axis - 1)]
+        if orders.ndim == len(shape) and orders.shape[axis] == shape[axis]:
+            sizes = zip(orders.shape, shape, strict=True)
+            if all(own in (1, size) for own, size in sizes):
+                return orders
+        cure = "check the axis" if orders.ndim else f"for one constant order, use {self.scheme}"
+        raise ValueError(
+            f"alpha must have an order for each of the {shape[axis]} samples along the axis, or "
+            f"the shape of y, {shape}; got shape {orders.shape}; {cure}"
+        )
+
+    def _extremes(self) -> list[float]:
+        """Return the least and the greatest order, or nothing while the orders are unknown."""
+        orders = self.orders
+        if not isinstance(orders, np.ndarray) or not orders.size:
+            return []
+        extremes = [float(orders.min()), float(orders.max())] if not np.ma.is_masked(orders) else []
+        if not extremes or not all(map(math.isfinite, extremes)):
+            raise ValueError(
+                "alpha must be finite at every sample, got a missing or an infinite order; fill "
+                "in those orders"
+            )
+        return [prefer_whole(float, order, rounding_of(orders)) for order in extremes]
+
+    def check(self, samples: int) -> None:
+        if self.positions is not None:
+            check_position_count(self.positions.points.size, samples)
+        # Order 0 suits every scheme, and so shows a fault of the degree or the grid.
+        for order in self._extremes() or [0.0]:
+            operation = self._constant(order)
+            operation.check(samples)
+            if isinstance(operation, Uniform) and abs(order) > SAFE_ORDER and samples:
+                operation.scheme.checked_weights(samples)
+
+    def _run_and_warn(
+        self, source: Array, target: Array, axis: int, shared: bool, labels: Labels
+    ) -> None:
+        """Always search the samples: a whole order at the end would hide a missing one."""
+        messages = self.warnings_about(source, axis, labels)
+        self.run(source, target, axis, shared)
+        for message in messages:
+            warn(message)
+
+    def _warn_if_inaccurate(self) -> None:
+        if self.scheme == "riemann_liouville" and self.degree is None:
+            highest = max(self._extremes())
+            if self.positions is None or self.positions.even is not None:
+                warn_if_inaccurate(self.scheme, highest, RAISE_DEGREE)
+            else:
+                warn_if_too_uneven(highest)
+
+    def run(self, source: Array, target: Array, axis: int, shared: bool) -> None:
+        orders = self.orders_like(source.shape, axis)
+        samples = source.shape[axis]
+        self.check(samples)
+        if not source.size:
+            return
+        self._warn_if_inaccurate()
+        require_memory(8 * _WORKING_ARRAYS * samples, "a variable order on {} samples", samples)
+        if shared:
+            source, orders = _kept_from(target, source), _kept_from(target, orders)
+        is_one_row = orders.size == samples
+        orders = np.broadcast_to(orders, source.shape)
+        source, target, orders = (
+            np.atleast_2d(np.moveaxis(array, axis, -1)) for array in (source, target, orders)
+        )
+        interpolate = self._mix_inputs if self.is_at_input else self._mix_outputs
+        for group in _groups(source.shape):
+            own = _plain(orders[(0,) * (orders.ndim - 1)] if is_one_row else orders[group]).ravel()
+            parts = real_parts(as_clean(source[group]))
+            is_direct = not shared and target.ndim == 2 and _is_plain(target[group])
+            totals = [target[group]] if is_direct else [np.empty(part.shape) for part in parts]
+            with np.errstate(all="ignore"):
+                for part, total in zip(parts, totals, strict=True):
+                    total.fill(0)
+                    interpolate(_plain(part), own, total)
+                if not is_direct:
+                    for outputs, total in zip(real_parts(target), totals, strict=True):
+                        outputs[group] = total
+
+    def _panels(self, orders: Floats, samples: int) -> Iterator[Panel]:
+        if self.positions is None or samples == 1:
+            shortest, longest = self.dx, min(self.dx * samples, sys.float_info.max)
+        else:
+            points, shortest, _ = self.positions
+            longest = float(points[-1] - points[0])
+        return panels_for(orders, rounding_of(self.orders), shortest, longest)
+
+    def _spread(self, kernel: Kernel, count: int, *arguments: Any) -> None:
+        """Run a kernel over `count` orders, with an equal part for each thread."""
+        threads = thread_count(self.workers, count // _THREAD_ORDERS)
+        parts = pairwise(count * i // threads for i in range(threads + 1))
+        run_each(lambda part: kernel.run(*arguments, *part), parts, threads)
+
+    def _mix_outputs(self, rows: Floats, orders: Floats, total: Floats) -> None:
+        """Run each node on all samples, and add the node's share of each output to the total."""
+        outputs = np.empty(rows.shape)
+        for panel in self._panels(orders, rows.shape[1]):
+            for node, order in enumerate(panel.nodes.tolist()):
+                self._constant(order).run(rows, outputs, 1, False)
+                arrays = orders, outputs.ravel(), True, total.ravel()
+                self._spread(take_shares, orders.size, panel, node, 1.0, *arrays)
+            self._spread(restore_unit, orders.size, panel, orders, total.ravel())
+
+    def _mix_inputs(self, rows: Floats, orders: Floats, total: Floats) -> None:
+        """Run each node on its share of each sample or increment, and add up the outputs."""
+        inputs, values = np.empty(rows.shape), np.zeros(rows.shape)
+        if self._takes_increments:
+            np.subtract(rows[:, 1:], rows[:, :-1], out=values[:, 1:])
+        else:
+            values[:] = rows
+        for panel in self._panels(orders, rows.shape[1]):
+            self._spread(restore_unit, orders.size, panel, orders, values.ravel())
+            for node, order in enumerate(panel.nodes.tolist()):
+                operation = self._constant(order)
+                scale = 1.0
+                if self._takes_increments and isinstance(operation, Uniform):
+                    # The L1 scheme is the rectangle rule for an integral of the increments.
+                    scale = step_factor(order, operation.dx)
+                    operation = Uniform(Rectangle(order - 1), 1.0, None, "auto", self.workers)
+                arrays = orders, values.ravel(), False, inputs.ravel()
+                self._spread(take_shares, orders.size, panel, node, scale, *arrays)
+                self._add_outputs(operation, inputs, total)
+
+    def _add_outputs(self, operation: Operation, inputs: Floats, total: Floats) -> None:
+        """Add the operation's outputs to the total. The inputs may be overwritten."""
+        if isinstance(operation, Uniform):
+            scheme, dx = operation.scheme, operation.dx
+            transform(scheme, inputs, total, dx=dx, axis=1, workers=self.workers, adds=True)
+            if self._takes_increments and scheme.alpha == 0:
+                total[:, 0] = inputs[:, 1]  # At order 1, `caputo` starts with the first slope.
+            return
+        if self._takes_increments:  # The kernels for uneven grids take only samples.
+            accumulate.run(inputs)
+        outputs = np.empty_like(inputs)
+        operation.run(inputs, outputs, 1, False)
+        total += outputs
+
+
+def _is_plain(rows: Array) -> bool:
+    return is_clean(rows, FLOAT64) and rows.flags.c_contiguous
+
+
+def _plain(rows: Array) -> Floats:
+    return np.ascontiguousarray(as_clean(rows, FLOAT64))
+
+
+def _kept_from(target: Array, array: Array) -> Array:
+    """Return an array whose later groups survive the writing of a group of `target`."""
+    is_in_place = array.shape == target.shape and is_same_view(array, target)
+    return detached(array) if overlaps(array, target) and not is_in_place else array
+
+
+def _groups(shape: tuple[int, ...]) -> Iterator[Any]:
+    """Yield indices that each pick some whole series as rows, from an array with time last."""
+    *batch, samples = shape
+    count, height = math.prod(batch), max(1, GROUP // samples)
+    for first in range(0, count, height):
+        stop = min(first + height, count)
+        if len(batch) == 1:
+            yield slice(first, stop)
+        else:
+            yield np.unravel_index(np.arange(first, stop), batch)
