@@ -71,7 +71,7 @@ def panels_for(orders: Floats, rounding: float, shortest: float, longest: float)
     whole number is taken as that number.
     """
     unit = math.sqrt(shortest) * math.sqrt(longest)
-    remaining, highest = orders, orders.max()
+    remaining, highest = orders, float(orders.max())
     while remaining.size:
         low = float(remaining.min())
         whole = float(round(low))
@@ -83,11 +83,11 @@ def panels_for(orders: Floats, rounding: float, shortest: float, longest: float)
         else:
             limit = min(low + _MOST_GROWTH / max(1, log_lag), math.ceil(low) - rounding)
         if highest <= limit:
-            inside, remaining = remaining, remaining[:0]
+            inside, remaining, high = remaining, remaining[:0], highest
         else:
             is_inside = remaining <= max(low, limit)
             inside, remaining = remaining[is_inside], remaining[~is_inside]
-        high = float(inside.max())
+            high = float(inside.max())
         if is_whole:
             yield _constant(low, high, whole)
             continue

@@ -4,7 +4,7 @@ import math
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from .._inputs.arrays import FLOAT64, as_clean, is_clean
 from .._inputs.orders import prefer_whole, rounding_of
 from .._inputs.positions import Positions, check_position_count
 from .._inputs.remedies import warn
-from .._kernels.shares import Panel, accumulate, restore_unit, take_shares
+from .._kernels.shares import NODES_AT_ONCE, Panel, accumulate, restore_unit, take_shares
 from .._runtime.compiler.jit import Kernel
 from .._runtime.compiler.signatures import Array, Floats
 from .._runtime.data.allocation import require_memory
@@ -35,7 +35,9 @@ from .slabs import transform
 from .views import real_parts
 
 _THREAD_ORDERS = 1 << 16  # orders that repay waking a thread
-_WORKING_ARRAYS = 4  # of doubles, each as large as a group of series, in a typical call
+_WORKING_ARRAYS = (
+    3 + NODES_AT_ONCE
+)  # of doubles, each as large as a group of series, in a typical call
 
 
 @dataclass
@@ -87,6 +89,7 @@ class VariableOrder(Operation):
             f"the shape of y, {shape}; got shape {orders.shape}; {cure}"
         )
 
+    @cached_property
     def _extremes(self) -> list[float]:
         """Return the least and the greatest order, or nothing while the orders are unknown."""
         orders = self.orders
@@ -104,7 +107,7 @@ class VariableOrder(Operation):
         if self.positions is not None:
             check_position_count(self.positions.points.size, samples)
         # Order 0 suits every scheme, and so shows a fault of the degree or the grid.
-        for order in self._extremes() or [0.0]:
+        for order in self._extremes or [0.0]:
             operation = self._constant(order)
             operation.check(samples)
             if isinstance(operation, Uniform) and abs(order) > SAFE_ORDER and samples:
@@ -121,7 +124,7 @@ class VariableOrder(Operation):
 
     def _warn_if_inaccurate(self) -> None:
         if self.scheme == "riemann_liouville" and self.degree is None:
-            highest = max(self._extremes())
+            highest = max(self._extremes)
             if self.positions is None or self.positions.even is not None:
                 warn_if_inaccurate(self.scheme, highest, RAISE_DEGREE)
             else:
@@ -165,40 +168,49 @@ class VariableOrder(Operation):
         return panels_for(orders, rounding_of(self.orders), shortest, longest)
 
     def _spread(self, kernel: Kernel, count: int, *arguments: Any) -> None:
-        """Run a kernel over `count` orders, with an equal part for each thread."""
-        threads = thread_count(self.workers, count // _THREAD_ORDERS)
-        parts = pairwise(count * i // threads for i in range(threads + 1))
-        run_each(lambda part: kernel.run(*arguments, *part), parts, threads)
+        """Run a kernel over `count` orders, from the end, which is still in the CPU's cache."""
+        run_each(
+            lambda start: kernel.run(*arguments, start, min(start + _THREAD_ORDERS, count)),
+            reversed(range(0, count, _THREAD_ORDERS)),
+            thread_count(self.workers, count // _THREAD_ORDERS),
+        )
 
     def _mix_outputs(self, rows: Floats, orders: Floats, total: Floats) -> None:
         """Run each node on all samples, and add the node's share of each output to the total."""
-        outputs = np.empty(rows.shape)
+        outputs = np.empty((NODES_AT_ONCE, rows.size))
         for panel in self._panels(orders, rows.shape[1]):
-            for node, order in enumerate(panel.nodes.tolist()):
-                self._constant(order).run(rows, outputs, 1, False)
-                arrays = orders, outputs.ravel(), True, total.ravel()
-                self._spread(take_shares, orders.size, panel, node, 1.0, *arrays)
+            for first, nodes in _node_groups(panel):
+                for order, own in zip(nodes, outputs, strict=False):
+                    self._constant(order).run(rows, own.reshape(rows.shape), 1, False)
+                arrays = np.ones(len(nodes)), orders, total.ravel(), outputs
+                self._spread(take_shares, orders.size, panel, first, *arrays, True)
             self._spread(restore_unit, orders.size, panel, orders, total.ravel())
 
     def _mix_inputs(self, rows: Floats, orders: Floats, total: Floats) -> None:
         """Run each node on its share of each sample or increment, and add up the outputs."""
-        inputs, values = np.empty(rows.shape), np.zeros(rows.shape)
+        inputs, values = np.empty((NODES_AT_ONCE, rows.size)), np.empty(rows.shape)
         if self._takes_increments:
+            values[:, 0] = 0
             np.subtract(rows[:, 1:], rows[:, :-1], out=values[:, 1:])
         else:
             values[:] = rows
         for panel in self._panels(orders, rows.shape[1]):
             self._spread(restore_unit, orders.size, panel, orders, values.ravel())
-            for node, order in enumerate(panel.nodes.tolist()):
-                operation = self._constant(order)
-                scale = 1.0
-                if self._takes_increments and isinstance(operation, Uniform):
-                    # The L1 scheme is the rectangle rule for an integral of the increments.
-                    scale = step_factor(order, operation.dx)
-                    operation = Uniform(Rectangle(order - 1), 1.0, None, "auto", self.workers)
-                arrays = orders, values.ravel(), False, inputs.ravel()
-                self._spread(take_shares, orders.size, panel, node, scale, *arrays)
-                self._add_outputs(operation, inputs, total)
+            for first, nodes in _node_groups(panel):
+                operations, scales = zip(*map(self._on_inputs, nodes), strict=True)
+                arrays = np.array(scales), orders, values.ravel(), inputs
+                self._spread(take_shares, orders.size, panel, first, *arrays, False)
+                for operation, own in zip(operations, inputs, strict=False):
+                    self._add_outputs(operation, own.reshape(rows.shape), total)
+
+    def _on_inputs(self, order: float) -> tuple[Operation, float]:
+        """Return the operation for a node's inputs, and the factor that those inputs need."""
+        operation = self._constant(order)
+        if self._takes_increments and isinstance(operation, Uniform):
+            # The L1 scheme is the rectangle rule for an integral of the increments.
+            integral = Uniform(Rectangle(order - 1), 1.0, None, "auto", self.workers)
+            return integral, step_factor(order, operation.dx)
+        return operation, 1.0
 
     def _add_outputs(self, operation: Operation, inputs: Floats, total: Floats) -> None:
         """Add the operation's outputs to the total. The inputs may be overwritten."""
@@ -213,6 +225,12 @@ class VariableOrder(Operation):
         outputs = np.empty_like(inputs)
         operation.run(inputs, outputs, 1, False)
         total += outputs
+
+
+def _node_groups(panel: Panel) -> Iterator[tuple[int, list[float]]]:
+    """Yield the index of each group's first node, and the group's orders."""
+    for first in range(0, panel.nodes.size, NODES_AT_ONCE):
+        yield first, panel.nodes[first : first + NODES_AT_ONCE].tolist()
 
 
 def _is_plain(rows: Array) -> bool:

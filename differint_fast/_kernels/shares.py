@@ -12,9 +12,13 @@ from .._runtime.data.arrays import copy_into
 from .._runtime.data.borrowed import on_stack
 from .._simd.codegen import LANES
 from .._simd.elementary import exp_and_expm1
+from .._simd.movers import prefetch_items
 from .._simd.vector import Vector, absolute, load, splat, store, where_less
 
+NODES_AT_ONCE = 4  # They share a pass over the orders, and most factors of their polynomials.
 _STRIDE = 4 * LANES  # Four products side by side hide the latency of a multiplication.
+_AHEAD = 256  # items; the CPU does not itself fetch so many arrays in time
+_PRODUCT_ROOM = NODES_AT_ONCE * _STRIDE
 _BLOCK = 256  # factors that are kept on the stack
 
 
@@ -34,60 +38,105 @@ def _where_inside(panel: Panel, orders: Vector, then: Vector, otherwise: float) 
 
 
 @inline
-def _give(shares: Vector, values: Floats, adds: bool, out: Floats, at: int) -> None:
-    before = load(out, at) if adds else splat(0.0)
-    store(out, at, where_less(0.0, absolute(shares), before + shares * load(values, at), before))
+def _distance(panel: Panel, node: int, orders: Vector) -> Vector:
+    return orders - panel.nodes[node] if node < panel.nodes.size else splat(1.0)
+
+
+@inline
+def _finish_products(
+    panel: Panel, first: int, orders: Vector, common: Vector, products: Floats, at: int
+) -> None:
+    """For each node of the group, multiply `common` by the distances to the other three."""
+    common = _where_inside(panel, orders, common, 0.0)
+    a, b = _distance(panel, first, orders), _distance(panel, first + 1, orders)
+    c, d = _distance(panel, first + 2, orders), _distance(panel, first + 3, orders)
+    without_ab, without_cd = common * (c * d), common * (a * b)
+    store(products, at, without_ab * b)
+    store(products, at + _STRIDE, without_ab * a)
+    store(products, at + 2 * _STRIDE, without_cd * d)
+    store(products, at + 3 * _STRIDE, without_cd * c)
+
+
+@inline
+def _find_products(panel: Panel, first: int, orders: Floats, products: Floats) -> None:
+    """Give each node of the group a row: the product of the distances to all other nodes."""
+    a, b = load(orders, 0), load(orders, LANES)
+    c, d = load(orders, 2 * LANES), load(orders, 3 * LANES)
+    of_a = of_b = of_c = of_d = splat(1.0)
+    for k in range(panel.nodes.size):
+        if k < first or k >= first + NODES_AT_ONCE:
+            other = panel.nodes[k]
+            of_a, of_b = of_a * (a - other), of_b * (b - other)
+            of_c, of_d = of_c * (c - other), of_d * (d - other)
+    _finish_products(panel, first, a, of_a, products, 0)
+    _finish_products(panel, first, b, of_b, products, LANES)
+    _finish_products(panel, first, c, of_c, products, 2 * LANES)
+    _finish_products(panel, first, d, of_d, products, 3 * LANES)
+
+
+@inline
+def _give(
+    products: Floats,
+    weight: float,
+    scale: float,
+    values: Floats,
+    adds: bool,
+    out: Floats,
+    size: int,
+) -> None:
+    """Write or add the shares of `size` values. A share of zero ignores even a NaN."""
+    if size == _STRIDE:
+        for at in range(0, _STRIDE, LANES):
+            shares = load(products, at) * weight * scale
+            before = load(out, at) if adds else splat(0.0)
+            after = before + shares * load(values, at)
+            store(out, at, where_less(0.0, absolute(shares), after, before))
+    else:
+        for at in range(size):
+            share = products[at] * weight * scale
+            old = out[at] if adds else 0.0
+            out[at] = old + share * values[at] if abs(share) > 0 else old
 
 
 @kernel
 def take_shares(
     panel: Panel,
-    node: int,
-    scale: float,
+    first: int,
+    scales: Table,
     orders: Table,
-    values: Table,
-    adds: bool,
-    out: Buffer,
+    whole: Buffer,
+    parts: Matrix,
+    gathers: bool,
     start: int,
     stop: int,
 ) -> None:
-    """Write or add each value times `scale` and the node's Lagrange polynomial at its order.
+    """Write the shares of `whole` to the parts, or gather the shares of the parts in `whole`.
 
-    Outside the panel, even a NaN adds nothing. One loop lets the products overlap the memory
-    traffic, which is 2.7 times as fast as a loop for each.
+    Part k belongs to node `first + k`. Its share is `scales[k]` times that node's Lagrange
+    polynomial, and is zero outside the panel. Short strides let the products overlap the memory
+    traffic.
     """
-    weight = panel.weights[node]
-    tail = stop - (stop - start) % _STRIDE
-    for first in range(start, tail, _STRIDE):
-        a, b = load(orders, first), load(orders, first + LANES)
-        c, d = load(orders, first + 2 * LANES), load(orders, first + 3 * LANES)
-        of_a = of_b = of_c = of_d = splat(weight)
-        for k in range(panel.nodes.size):
-            if k != node:
-                other = panel.nodes[k]
-                of_a, of_b = of_a * (a - other), of_b * (b - other)
-                of_c, of_d = of_c * (c - other), of_d * (d - other)
-        of_a = _where_inside(panel, a, of_a * scale, 0.0)
-        of_b = _where_inside(panel, b, of_b * scale, 0.0)
-        of_c = _where_inside(panel, c, of_c * scale, 0.0)
-        of_d = _where_inside(panel, d, of_d * scale, 0.0)
-        at = first
-        while at < values.size:  # A range with this step would cost a division.
-            _give(of_a, values, adds, out, at)
-            _give(of_b, values, adds, out, at + LANES)
-            _give(of_c, values, adds, out, at + 2 * LANES)
-            _give(of_d, values, adds, out, at + 3 * LANES)
+    products, padded = on_stack(_PRODUCT_ROOM, 0.0), on_stack(_STRIDE, 0.0)
+    for begin in range(start, stop, _STRIDE):
+        size = min(_STRIDE, stop - begin)
+        prefetch_items(orders, begin + _AHEAD, _STRIDE)
+        if size == _STRIDE:
+            _find_products(panel, first, orders[begin:], products)
+        else:
+            for j in range(_STRIDE):
+                padded[j] = orders[begin + min(j, size - 1)]
+            _find_products(panel, first, padded, products)
+        at = begin
+        while at < whole.size:  # A range with this step would cost a division.
+            prefetch_items(whole, at + _AHEAD, _STRIDE)
+            for k in range(scales.size):
+                own, weight, part = products[k * _STRIDE :], panel.weights[first + k], parts[k]
+                prefetch_items(part, at + _AHEAD, _STRIDE)
+                if gathers:
+                    _give(own, weight, scales[k], part[at:], True, whole[at:], size)
+                else:
+                    _give(own, weight, scales[k], whole[at:], False, part[at:], size)
             at += orders.size
-    for first in range(tail, stop):
-        share = weight
-        for k in range(panel.nodes.size):
-            if k != node:
-                share *= orders[first] - panel.nodes[k]
-        share *= scale
-        has_share = share != 0 and panel.low <= orders[first] <= panel.high
-        for at in range(first, values.size, orders.size):
-            before = out[at] if adds else 0.0
-            out[at] = before + share * values[at] if has_share else before
 
 
 @kernel
