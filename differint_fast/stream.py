@@ -396,8 +396,7 @@ class Stream:
         buffer[BEFORE] = saved["sample_scale"]
         buffer[COUNT] = saved["count"]
         if grid is not None:
-            grid.before, grid.after = buffer[BEFORE], buffer[AFTER]
-            layouts.fill_grid(grid, rows)
+            layouts.fill_grid(grid, rows, buffer)
 
     def __repr__(self) -> str:
         settings = ", ".join(f"{name}={value!r}" for name, value in self._settings.items())

@@ -3,45 +3,65 @@
 import numpy as np
 
 from .._kernels.soe import stream as row
-from .._kernels.soe.grid import Grid, strip_of
+from .._kernels.soe.grid import Grid, advance, strip_of
 from .._kernels.soe.strips import (
     GROUP,
     PAGE,
     PANEL,
     WIDTH,
-    resume,
-    slow_modes,
-    store_first_state,
+    find_upcoming,
+    open_block,
+    read_state,
+    write_state,
 )
 from .._kernels.soe.tables import BLOCK, GAP
 from .._runtime.compiler.jit import kernel
-from .._runtime.compiler.signatures import Floats
+from .._runtime.compiler.signatures import Buffer, Floats, Table
 from .._simd.places import Rows
 from .steps import AFTER, BEFORE, COUNT, HEADER, STRIDE, push_in_place
 
 
 @kernel
-def _store_first_states(grid: Grid) -> None:
-    for index in range(grid.modes.size):
-        store_first_state(strip_of(grid, index))
+def _read_states(grid: Grid, blocks: int, panels: Buffer) -> None:
+    for first in range(0, grid.modes.size * WIDTH, PANEL):
+        strip = strip_of(grid, first // WIDTH)
+        read_state(strip, first % WIDTH, blocks, panels[first * grid.state_rows :])
 
 
 @kernel
-def _resume_strips(grid: Grid) -> None:
+def _resume_states(grid: Grid, start: int, panels: Table) -> None:
+    for first in range(0, grid.modes.size * WIDTH, PANEL):
+        strip, state = strip_of(grid, first // WIDTH), panels[first * grid.state_rows :]
+        write_state(strip, first % WIDTH, state)
+        open_block(strip, first % WIDTH, start, state)
+
+
+@kernel
+def _find_all_upcoming(grid: Grid, count: int) -> None:
     for index in range(grid.modes.size):
-        resume(strip_of(grid, index), int(grid.counter[0]), grid.upcoming[index * WIDTH :])
+        find_upcoming(strip_of(grid, index), count, grid.upcoming[index * WIDTH :])
 
 
 def _samples(grid: Grid, number: int) -> Floats:
     """Return a view of sample `number` of every series, with a row for each strip."""
-    start = grid.ring[number % (grid.ring.size // 2)]
-    rows = grid.memory[start : start + grid.modes.size * PAGE].reshape(-1, GROUP, WIDTH)
-    return rows[:, 0]
+    start = grid.ring[(number - number % GROUP) % (grid.ring.size // 2)]
+    pages = grid.memory[start : start + grid.modes.size * PAGE].reshape(-1, GROUP, WIDTH)
+    return pages[:, number % GROUP]
 
 
-def _states(grid: Grid) -> Floats:
-    """Return a view of the modes and their errors, as (panel, series in the panel, row)."""
-    return grid.memory[grid.states :].reshape(-1, grid.state_rows, PANEL).swapaxes(1, 2)
+def _states(grid: Grid, count: int) -> Floats:
+    """Return the modes and their errors, with a row for each series."""
+    panels = np.empty((grid.upcoming.size // PANEL, grid.state_rows, PANEL))
+    _read_states(grid, count // BLOCK, panels.reshape(-1))
+    return panels.swapaxes(1, 2).reshape(-1, grid.state_rows)[: grid.size]
+
+
+def _block_so_far(grid: Grid, rows: Floats, count: int) -> Floats:
+    """Return a flat copy of the current block's samples, in the order in which they came."""
+    samples = rows[:, row.SAMPLES + GAP :][:, : count % BLOCK].T.copy()
+    if grid.boundary and 0 < count < BLOCK:
+        samples[0] = rows[:, row.FIRST_SAMPLE]
+    return samples.reshape(-1)
 
 
 def _padded(values: Floats, grid: Grid) -> Floats:
@@ -66,32 +86,31 @@ def rows_of_grid(grid: Grid, header: Floats, tables: Floats) -> Floats:
         rows[:, place] = _samples(grid, number).ravel()[:size]
     rows[:, row.FIRST_SAMPLE] = grid.memory[grid.first_samples :][:size]
     if modes and count >= BLOCK:
-        if count < 2 * BLOCK and not grid.has_state:
-            _store_first_states(grid)
-            grid.has_state = True
-        state = _states(grid).reshape(-1, grid.state_rows)[:size]
-        rows[:, row.STATE : row.STATE + grid.state_rows] = state
+        rows[:, row.STATE : row.STATE + grid.state_rows] = _states(grid, count)
     # The pending outputs come from starting the block again, and replaying its samples.
-    taken = count % BLOCK
-    replayed = rows[:, row.SAMPLES + GAP :][:, :taken].T.copy()
-    if grid.boundary and 0 < count < BLOCK:
-        replayed[0] = rows[:, row.FIRST_SAMPLE]
+    taken, replayed = count % BLOCK, _block_so_far(grid, rows, count)
     rows[:, row.SAMPLES + BLOCK : row.FIRST_SAMPLE] = rows[:, row.SAMPLES : row.SAMPLES + GAP]
     row.fold(buffer, Rows(HEADER, rows.shape[1]), size, tables, modes, boundary=0, block=-1)
     buffer[[COUNT, BEFORE, AFTER]] = count - taken, 1, 1
-    push_in_place(buffer, tables, replayed.reshape(-1), taken)
+    push_in_place(buffer, tables, replayed, taken)
     return rows
 
 
-def fill_grid(grid: Grid, rows: Floats) -> None:
-    """Give a new grid the state of these rows. The grid's counter must be set."""
-    count, modes = int(grid.counter[0]), int(grid.modes[0])
-    for number, place in _kept_samples(count):
-        _samples(grid, number)[:] = _padded(rows[:, place], grid).reshape(-1, WIDTH)
-    grid.memory[grid.first_samples :][: grid.size] = rows[:, row.FIRST_SAMPLE]
-    if modes and count >= BLOCK:
-        state = rows[:, row.STATE : row.STATE + modes + slow_modes.py_func(modes)]
-        _states(grid)[:] = _padded(state, grid).reshape(-1, PANEL, grid.state_rows)
-        grid.has_state = True
-    if count:
-        _resume_strips(grid)
+def fill_grid(grid: Grid, rows: Floats, header: Floats) -> None:
+    """Give a new grid the state of these rows: open their block, and replay its samples."""
+    count = int(header[COUNT])
+    start = count - count % BLOCK
+    if start:
+        for number, place in _kept_samples(count)[:GAP]:
+            _samples(grid, number)[:] = _padded(rows[:, place], grid).reshape(-1, WIDTH)
+        grid.memory[grid.first_samples :][: grid.size] = rows[:, row.FIRST_SAMPLE]
+        if grid.state_rows:
+            state = _padded(rows[:, row.STATE : row.STATE + grid.state_rows], grid)
+            grid.kept_blocks = 0
+            panels = state.reshape(-1, PANEL, grid.state_rows).swapaxes(1, 2)
+            _resume_states(grid, start, panels.ravel())
+        _find_all_upcoming(grid, start)
+    replayed = _block_so_far(grid, rows, count)
+    grid.counter[0], grid.before, grid.after = start, 1.0, 1.0
+    advance(grid, replayed, replayed, count - start)
+    grid.before, grid.after = header[BEFORE], header[AFTER]

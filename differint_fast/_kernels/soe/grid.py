@@ -33,6 +33,8 @@ from .tables import BLOCK, COLUMNS_AT, NEAR, NEAR_LAGS, RANK
 _STEP_WORK = 40
 _GROUP_WORK = 600
 _BLOCK_WORK = 5000
+# Computing the state from the nodes of more blocks takes longer than reading and writing it.
+_MOST_KEPT_BLOCKS = 4
 _STEPS_AHEAD = 8  # a strip's rows in the user's arrays lie far apart, so they are prefetched
 _PAGE_PADDING = 72  # doubles; an odd number of cache lines spreads the pages over the cache's sets
 
@@ -46,7 +48,7 @@ class Grid(Record):
     before: float  # the factor for samples
     after: float  # the factor for outputs
     boundary: int
-    has_state: bool  # true if the modes were written before the second block closed
+    kept_blocks: int  # how many first blocks are kept as nodes, in place of the state
     upcoming: Buffer  # what the samples so far give to the next outputs, without `after`
     memory: Buffer
     ring: Integers
@@ -56,11 +58,9 @@ class Grid(Record):
     modes: Integers
     reaches: Integers
     # Where each area of `memory` starts. The samples come first.
-    pending: int
     first_samples: int
-    fields: int
-    first_nodes: int
     states: int
+    slab_stride: int
     state_rows: int
     # The arguments of `advance`, on their way to other threads.
     samples_address: int
@@ -77,17 +77,24 @@ def _state_rows(plans: Sequence[SoePlan]) -> int:
 
 
 def _ring_rows(steps: int) -> int:
-    return min(RING, math.ceil(steps / GROUP) * GROUP)
+    """Partial sums reach as far as the next power of two."""
+    return min(RING, max(GROUP, 1 << steps.bit_length()))
+
+
+def _kept_blocks(plans: Sequence[SoePlan]) -> int:
+    return min(_MOST_KEPT_BLOCKS, _state_rows(plans) // RANK)
+
+
+def _slabs(plans: Sequence[SoePlan], steps: int) -> int:
+    """Return how many slabs of the state this many steps touch."""
+    blocks = steps // BLOCK
+    return blocks if blocks <= _kept_blocks(plans) else _state_rows(plans) // RANK
 
 
 def grid_bytes(plans: Sequence[SoePlan], strips: int, steps: int) -> int:
     """Return the memory that a grid touches in this many steps."""
-    rows = _ring_rows(steps) + GROUP + 2  # with the first samples and the upcoming outputs
-    if steps >= BLOCK:
-        rows += 2 * RANK
-    if steps >= 2 * BLOCK:
-        rows += _state_rows(plans)
-    return 8 * strips * WIDTH * rows
+    rows = _ring_rows(steps) + 2  # with the first samples and the upcoming outputs
+    return 8 * strips * WIDTH * (rows + RANK * _slabs(plans, steps))
 
 
 def strips_for(size: int) -> int:
@@ -108,11 +115,11 @@ def new_grid(
     page_stride = strips * PAGE + _PAGE_PADDING
     rows = np.arange(2 * RING) % RING
     state_rows = _state_rows(plans)
-    pending = _ring_rows(steps) // GROUP * page_stride
-    first_samples = pending + page_stride
-    fields = first_samples + series
-    first_nodes = fields + RANK * series
-    states = first_nodes + RANK * series
+    first_samples = _ring_rows(steps) // GROUP * page_stride
+    states = first_samples + series
+    slab_stride = RANK * series + _PAGE_PADDING
+    # A checkpoint may bring a whole state as soon as one block is closed.
+    slabs = state_rows // RANK if steps >= BLOCK else 0
     sizes = [plan.tables.size for plan in plans]
     reaches = [np.count_nonzero(plan.tables[NEAR : NEAR + NEAR_LAGS]) for plan in plans]
     return Grid(
@@ -121,18 +128,17 @@ def new_grid(
         before=scale.before,
         after=scale.after,
         boundary=plans[0].column_count,
+        kept_blocks=_kept_blocks(plans),
         upcoming=aligned_zeros(series),
-        memory=aligned_zeros(states + state_rows * series if steps >= BLOCK else fields),
+        memory=aligned_zeros(states + slabs * slab_stride),
         ring=rows // GROUP * page_stride + rows % GROUP * WIDTH,
         tables=np.concatenate([plan.tables for plan in plans], out=aligned_empty(sum(sizes))),
         table_starts=np.repeat(np.cumsum([0, *sizes[:-1]]), strips_of),
         modes=np.repeat([plan.modes for plan in plans], strips_of),
         reaches=np.repeat(reaches, strips_of),
-        pending=pending,
         first_samples=first_samples,
-        fields=fields,
-        first_nodes=first_nodes,
         states=states,
+        slab_stride=slab_stride,
         state_rows=state_rows,
     )
 
@@ -146,12 +152,11 @@ def strip_of(grid: Grid, index: int) -> Strip:
         modes=grid.modes[index],
         reach=grid.reaches[index],
         boundary=grid.boundary,
+        kept_blocks=grid.kept_blocks,
+        slab_stride=grid.slab_stride,
         samples=index * PAGE,
-        pending=grid.pending + index * PAGE,
         first_sample=grid.first_samples + index * WIDTH,
-        fields=grid.fields + index * WIDTH * RANK,
-        first_nodes=grid.first_nodes + index * WIDTH * RANK,
-        state=grid.states + index * WIDTH * grid.state_rows,
+        state=grid.states + index * WIDTH * RANK,
     )
 
 
@@ -193,7 +198,7 @@ def _advance_strips(
                 _take_row(grid, strip, count + step, padded, padded, upcoming)
                 for i in range(width):
                     outputs[at + i] = padded[i]
-            finish_step(strip, count + step, grid.has_state, upcoming)
+            finish_step(strip, count + step, upcoming)
 
 
 @kernel

@@ -5,8 +5,10 @@ the samples of one time. The sums are those of `stream.py`, in the same order, b
 rates, so that most steps read little memory:
 
 - Each step adds the samples of the current group of GROUP steps to the next output.
-- Once in a group, a matrix product gives the group's outputs their share of all earlier samples.
-- Once in a block, the oldest samples are folded into the modes.
+- Once in a group, the last 8, 16 or 32 samples are added to as many outputs: see `look_ahead`.
+- Once in a block, the oldest samples are folded into the modes, and the next block is opened.
+
+The row in which a sample will be stored holds, until then, the partial sum of its output.
 
 `tables.py` defines blocks, the gap, nodes and the field, and `steps.py` defines gains. In the
 functions here, `column` is the place of a series in its strip.
@@ -18,6 +20,7 @@ from ..._runtime.compiler.jit import inline, routine
 from ..._runtime.compiler.signatures import Buffer, Floats, Integers, Table
 from ..._runtime.data.borrowed import on_stack
 from ..._simd.codegen import LANES
+from ..._simd.movers import prefetch_items
 from ..._simd.places import Rows
 from ..._simd.tile import (
     VECTORS,
@@ -56,7 +59,8 @@ PAGE = GROUP * WIDTH  # a strip's rows for one group lie together
 # A strip's nodes and modes lie in panels, each as wide as a register tile.
 PANEL = VECTORS * LANES
 MOST_MODES = 192  # for 2**53 samples, which is the most that a stream or a solver takes
-_NODES_ROOM = RANK * PANEL
+SLAB = RANK * PANEL  # A panel's state is stored in slabs of RANK rows, which lie far apart.
+_STATE_ROOM = 2 * MOST_MODES * PANEL
 _GAINS_ROOM = MOST_MODES * PANEL
 _PARTIAL_SUMS_ROOM = LANES * LANES
 
@@ -70,13 +74,12 @@ class Strip(NamedTuple):
     modes: int
     reach: int  # without modes: the number of weights
     boundary: int  # how many first samples have weights of their own: 0 or 1
+    kept_blocks: int  # how many first blocks are kept as nodes; see `read_state`
+    slab_stride: int
     # The rest are offsets in `memory`.
-    samples: int  # the ring of recent samples
-    pending: int  # what the samples before the current group give to the group's outputs
+    samples: int  # the ring of recent samples and partial sums
     first_sample: int  # if it has weights of its own
-    fields: int  # what the samples before the gap give at the current block's nodes
-    first_nodes: int  # the first block, condensed onto its nodes; see `fold_strip`
-    state: int  # the modes, and then the rounding errors of the slow modes
+    state: int  # the first slab of the modes, which the rounding errors of the slow modes follow
 
 
 @inline
@@ -86,8 +89,19 @@ def slow_modes(modes: int) -> int:
 
 
 @inline
-def _state_of(strip: Strip, column: int) -> int:
-    return strip.state + column * (strip.modes + slow_modes(strip.modes))
+def _slab(strip: Strip, column: int, number: int) -> int:
+    return strip.state + number * strip.slab_stride + column * RANK
+
+
+@inline
+def _copy_slab(source: Floats, target: Floats) -> None:
+    for at in range(0, SLAB, LANES):
+        store(target, at, load(source, at))
+
+
+@inline
+def _slab_count(strip: Strip) -> int:
+    return (strip.modes + slow_modes(strip.modes)) // RANK
 
 
 @routine
@@ -105,31 +119,6 @@ def _compress(strip: Strip, column: int, block: int, nodes: Floats) -> None:
     factors = Factors(strip.tables, Rows(COMPRESS, RANK), strip.memory, samples)
     oldest = GAP if block == 0 else 0
     sum_tiles(Into(nodes, Rows(0, PANEL)), RANK, (Listed(factors, oldest, BLOCK, offsets, PAGE),))
-
-
-@inline
-def _absorb(strip: Strip, nodes: Floats, gains: Floats) -> None:
-    to_modes = Rows(PER_MODE + ABSORB * strip.modes, strip.modes)
-    _multiply(gains, strip.tables, to_modes, nodes, strip.modes, RANK)
-
-
-@inline
-def _emit(strip: Strip, column: int, state: Floats) -> None:
-    fields = strip.memory[strip.fields + column * RANK :]
-    to_nodes = Rows(PER_MODE + EMIT * strip.modes, RANK)
-    _multiply(fields, strip.tables, to_nodes, state, RANK, strip.modes)
-
-
-@routine
-def _first_state(strip: Strip, column: int, state: Buffer) -> None:
-    """Find a panel's modes after the first block."""
-    _absorb(strip, strip.memory[strip.first_nodes + column * RANK :], state)
-    if strip.boundary:
-        for q in range(strip.modes):
-            amplitude = strip.tables[PER_MODE + ENTRY * strip.modes + q]
-            if amplitude != 0.0:
-                first = strip.first_sample + column
-                add_scaled(state, q * PANEL, strip.memory, first, amplitude, PANEL)
 
 
 @inline
@@ -179,70 +168,123 @@ def _carry(state: Floats, gains: Floats, tables: Floats, modes: int, block: int)
 
 
 @routine
-def fold_strip(strip: Strip, block: int, has_state: bool) -> None:
-    """Close a full block, and find the field of the next block.
-
-    The modes take most of a strip's memory. The first block is therefore kept as its nodes, and
-    the modes stay untouched until the second block closes. `has_state` says whether the modes have
-    been written, as they are for a checkpoint.
-    """
-    nodes = on_stack(_NODES_ROOM, 0.0)
+def _absorb(strip: Strip, column: int, block: int, nodes: Table, state: Buffer) -> None:
+    """Take a panel's state through a block whose samples are condensed onto these nodes."""
+    tables, modes = strip.tables, strip.modes
     gains = on_stack(_GAINS_ROOM, 0.0)
-    for column in range(0, WIDTH, PANEL):
-        if block == 0:
-            _compress(strip, column, block, strip.memory[strip.first_nodes + column * RANK :])
-            _first_state(strip, column, gains)  # The first block's gains are the whole state.
-            _emit(strip, column, gains)
-        else:
-            state = strip.memory[_state_of(strip, column) :]
-            if not has_state:
-                _first_state(strip, column, state)
-            _compress(strip, column, block, nodes)
-            _absorb(strip, nodes, gains)
-            _carry(state, gains, strip.tables, strip.modes, block)
-            _emit(strip, column, state)
-
-
-@inline
-def store_first_state(strip: Strip) -> None:
-    """Write the modes now, although the second block has not yet closed."""
-    for column in range(0, WIDTH, PANEL):
-        _first_state(strip, column, strip.memory[_state_of(strip, column) :])
+    _multiply(gains, tables, Rows(PER_MODE + ABSORB * modes, modes), nodes, modes, RANK)
+    if strip.boundary and block == 0:
+        for q in range(modes):
+            amplitude = tables[PER_MODE + ENTRY * modes + q]
+            if amplitude != 0.0:
+                first = strip.first_sample + column
+                add_scaled(gains, q * PANEL, strip.memory, first, amplitude, PANEL)
+    _carry(state, gains, tables, modes, block)
 
 
 @routine
-def _start_group(strip: Strip, start: int) -> None:
-    """Find what the samples before number `start` give to the GROUP outputs from there on."""
-    memory, tables = strip.memory, strip.tables
-    position = start % BLOCK
-    is_first_block = start < BLOCK
-    has_column = is_first_block and strip.boundary > 0
-    if has_column or strip.modes == 0:
-        clear(memory, strip.pending, PAGE)
-    if has_column:
-        for row in range(GROUP):
-            weight = tables[COLUMNS_AT + position + row]
-            if weight != 0.0:  # A zero weight must not let a NaN through.
-                at = strip.pending + row * WIDTH
-                add_scaled(memory, at, memory, strip.first_sample, weight, WIDTH)
-    if strip.modes == 0:
-        return
-    offsets = strip.ring[(start - position - GAP) % RING :]
-    oldest = GAP if is_first_block else 0
-    rank = 0 if is_first_block else RANK
-    for column in range(0, WIDTH, PANEL):
-        pending = Rows(strip.pending + column, WIDTH)
-        fields = Rows(strip.fields + column * RANK, PANEL)
-        samples = Rows(strip.samples + column, 0)
-        far = Factors(tables, Rows(EXPAND + position, BLOCK), memory, fields)
+def read_state(strip: Strip, column: int, blocks: int, state: Buffer) -> None:
+    """Find a panel's state after this many blocks.
+
+    The state takes most of a strip's memory. So each of the first blocks only fills one slab with
+    its nodes, from which the state is computed again. A short run never touches the other slabs.
+    """
+    if blocks <= strip.kept_blocks:
+        clear(state, 0, _slab_count(strip) * SLAB)
+        for block in range(blocks):
+            _absorb(strip, column, block, strip.memory[_slab(strip, column, block) :], state)
+    else:
+        for number in range(_slab_count(strip)):
+            _copy_slab(strip.memory[_slab(strip, column, number) :], state[number * SLAB :])
+
+
+@inline
+def write_state(strip: Strip, column: int, state: Floats) -> None:
+    for number in range(_slab_count(strip)):
+        _copy_slab(state[number * SLAB :], strip.memory[_slab(strip, column, number) :])
+
+
+@inline
+def _row_of(strip: Strip, number: int) -> int:
+    return strip.samples + strip.ring[number % RING]
+
+
+@inline
+def _prefetch_next_strip(strip: Strip, column: int, number: int) -> None:
+    """Start loading one panel's share of the next strip's page that begins at row `number`."""
+    prefetch_items(strip.memory, _row_of(strip, number) + PAGE + column * GROUP, PANEL * GROUP)
+
+
+@routine
+def open_block(strip: Strip, column: int, start: int, state: Table) -> None:
+    """Start a panel's partial sums for the block from `start` on, from its state and the gap."""
+    memory, tables, modes = strip.memory, strip.tables, strip.modes
+    fields = on_stack(SLAB, 0.0)
+    _multiply(fields, tables, Rows(PER_MODE + EMIT * modes, RANK), state, RANK, modes)
+    offsets = strip.ring[(start - GAP) % RING :]
+    samples = Rows(strip.samples + column, 0)
+    for position in range(0, BLOCK, GROUP):
+        _prefetch_next_strip(strip, column, start + position)
+        far = Factors(tables, Rows(EXPAND + position, BLOCK), fields, Rows(0, PANEL))
         # Each later sample has the weight before, hence the stride of -1.
-        near = Factors(tables, Rows(NEAR + GAP + position, -1), memory, samples)
-        terms = (
-            Existing(memory, pending, has_column),
-            Transposed(far, 0, rank),
-            Listed(near, oldest, GAP + position, offsets, PAGE),
-        )
-        sum_tiles(Into(memory, pending), GROUP, terms)
+        gap = Factors(tables, Rows(NEAR + GAP + position, -1), memory, samples)
+        sums = Into(memory, Rows(_row_of(strip, start + position) + column, WIDTH))
+        sum_tiles(sums, GROUP, (Transposed(far, 0, RANK), Listed(gap, 0, GAP, offsets, PAGE)))
+
+
+@routine
+def fold_strip(strip: Strip, block: int) -> None:
+    """Close a full block, and open the next."""
+    nodes = on_stack(SLAB, 0.0)
+    state = on_stack(_STATE_ROOM, 0.0)
+    for column in range(0, WIDTH, PANEL):
+        _compress(strip, column, block, nodes)
+        read_state(strip, column, block, state)
+        _absorb(strip, column, block, nodes, state)
+        if block < strip.kept_blocks:
+            _copy_slab(nodes, strip.memory[_slab(strip, column, block) :])
+        else:
+            write_state(strip, column, state)
+        open_block(strip, column, (block + 1) * BLOCK, state)
+
+
+@inline
+def _start_sums(strip: Strip, start: int, stop: int) -> None:
+    """Start the partial sums of outputs that have no field, with the first sample's share."""
+    for number in range(max(start, strip.boundary), stop):
+        row = _row_of(strip, number)
+        clear(strip.memory, row, WIDTH)
+        if strip.boundary and number < BLOCK:
+            weight = strip.tables[COLUMNS_AT + number]
+            if weight != 0.0:  # A zero weight must not let a NaN through.
+                add_scaled(strip.memory, row, strip.memory, strip.first_sample, weight, WIDTH)
+
+
+@routine
+def look_ahead(strip: Strip, start: int) -> None:
+    """Complete the partial sums of the group from `start` on, within an open block.
+
+    The span is the largest power of two that divides the position in the block. That many samples
+    before `start` are added to that many outputs from there on. Every output thus gets each
+    earlier group of its block once, the oldest first.
+    """
+    if strip.modes == 0 or start == 0:
+        _start_sums(strip, start, start + GROUP)
+        return
+    memory, position = strip.memory, start % BLOCK
+    span = position & -position
+    if span == start:
+        _start_sums(strip, start, start + span)
+    offsets = strip.ring[(start - span) % RING :]
+    for column in range(0, WIDTH, PANEL):
+        samples = Rows(strip.samples + column, 0)
+        for ahead in range(0, span, GROUP):
+            _prefetch_next_strip(strip, column, start + ahead)
+            _prefetch_next_strip(strip, column, start - span + ahead)
+            near = Factors(strip.tables, Rows(NEAR + span + ahead, -1), memory, samples)
+            sums = Rows(_row_of(strip, start + ahead) + column, WIDTH)
+            terms = Existing(memory, sums, True), Listed(near, 0, span, offsets, 0)
+            sum_tiles(Into(memory, sums), GROUP, terms)
 
 
 @inline
@@ -252,8 +294,9 @@ def find_upcoming(strip: Strip, count: int, upcoming: Floats) -> None:
     # Without modes, all of the few weights are applied here.
     lags = count % GROUP if strip.modes else min(count, strip.reach - 1)
     offsets = strip.ring[(count - lags) % RING :]
+    prefetch_items(memory, _row_of(strip, count) + PAGE, WIDTH)
     for column in range(0, WIDTH, WIDE_VECTORS * LANES):
-        pending = Rows(strip.pending + count % GROUP * WIDTH + column, 0)
+        pending = Rows(_row_of(strip, count) + column, 0)
         samples = Rows(strip.samples + column, 0)
         recent = Factors(strip.tables, Rows(NEAR + lags, -1), memory, samples)
         terms = Existing(memory, pending, True), Listed(recent, 0, lags, offsets, PAGE)
@@ -264,27 +307,17 @@ def find_upcoming(strip: Strip, count: int, upcoming: Floats) -> None:
 def place_of_sample(strip: Strip, count: int) -> int:
     if count < strip.boundary:
         return strip.first_sample
-    return strip.samples + strip.ring[count % RING]
+    return _row_of(strip, count)
 
 
 @inline
-def finish_step(strip: Strip, count: int, has_state: bool, upcoming: Floats) -> None:
+def finish_step(strip: Strip, count: int, upcoming: Floats) -> None:
     """Prepare the next output, once sample number `count` is in its place."""
     taken = count + 1
     if taken % BLOCK == 0 and strip.modes > 0:
-        fold_strip(strip, count // BLOCK, has_state or taken > 2 * BLOCK)
-    if taken % GROUP == 0:
-        _start_group(strip, taken)
+        fold_strip(strip, count // BLOCK)
+    elif taken % GROUP == 0:
+        look_ahead(strip, taken)
     elif count < strip.boundary:
-        _start_group(strip, 0)
+        look_ahead(strip, 0)
     find_upcoming(strip, taken, upcoming)
-
-
-@inline
-def resume(strip: Strip, count: int, upcoming: Floats) -> None:
-    """Rebuild the field and the pending outputs from the samples and the modes."""
-    if strip.modes > 0 and count >= BLOCK:
-        for column in range(0, WIDTH, PANEL):
-            _emit(strip, column, strip.memory[_state_of(strip, column) :])
-    _start_group(strip, count - count % GROUP)
-    find_upcoming(strip, count, upcoming)
