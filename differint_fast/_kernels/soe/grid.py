@@ -35,6 +35,7 @@ _GROUP_WORK = 600
 _BLOCK_WORK = 5000
 # Computing the state from the nodes of more blocks takes longer than reading and writing it.
 _MOST_KEPT_BLOCKS = 4
+_LEAST_FILLING = 0.5  # Strips are faster than rows if this share of their lanes holds series.
 _STEPS_AHEAD = 8  # a strip's rows in the user's arrays lie far apart, so they are prefetched
 _PAGE_PADDING = 72  # doubles; an odd number of cache lines spreads the pages over the cache's sets
 
@@ -99,6 +100,11 @@ def grid_bytes(plans: Sequence[SoePlan], strips: int, steps: int) -> int:
 
 def strips_for(size: int) -> int:
     return math.ceil(size / WIDTH)
+
+
+def fills_strips(counts: Sequence[int]) -> bool:
+    """Say whether strips step faster than rows, for groups of series that share no strip."""
+    return sum(counts) >= _LEAST_FILLING * WIDTH * max(1, sum(map(strips_for, counts)))
 
 
 def new_grid(

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._engine.dispatch import soe_plan
 from ..._kernels.convolution import Scale
-from ..._kernels.soe.grid import Grid, advance, grid_bytes, new_grid, strips_for
+from ..._kernels.soe.grid import Grid, advance, fills_strips, grid_bytes, new_grid, strips_for
 from ..._kernels.soe.stream import PENDING, fold, row_size
 from ..._kernels.soe.stream import record as record_sample
 from ..._kernels.soe.strips import WIDTH
@@ -29,7 +29,6 @@ from .._model.problem import Problem
 
 _THREADED_FROM = 2048  # equations that repay waking a thread
 _HIGHEST_STREAM_ORDER = 2
-_LEAST_FILLING = 0.5  # A grid is faster than rows if this share of its lanes holds equations.
 _NO_INTEGERS = np.empty(0, np.int64)
 _NO_FLOATS = np.empty(0)
 _FOLDED_TOGETHER = 32  # equations, whose rows then stay in cache
@@ -74,10 +73,8 @@ def _direct_tables(scheme: Scheme, length: int, size: int) -> Floats:
 
 
 def _suits_a_grid(problem: Problem) -> bool:
-    if problem.size < _LEAST_FILLING * WIDTH or max(problem.orders) > _HIGHEST_STREAM_ORDER:
-        return False
-    strips = sum(map(strips_for, np.bincount(problem.order_of).tolist()))
-    return problem.size >= _LEAST_FILLING * strips * WIDTH
+    has_modes = max(problem.orders) <= _HIGHEST_STREAM_ORDER
+    return has_modes and fills_strips(np.bincount(problem.order_of).tolist())
 
 
 def _grid_history(
