@@ -27,7 +27,8 @@ SIGNATURES = {
     "mittag_leffler": "z, alpha, beta=1.0",
     "Differintegral": "alpha, n, *, dx=1.0, scheme='grunwald_letnikov', degree=None, window=None, "
     "side='left', shift=0, x=None",
-    "Stream": "alpha, *, dx=1.0, scheme='grunwald_letnikov', shape=(), max_steps=1000000000",
+    "Stream": "alpha, *, dx=1.0, scheme='grunwald_letnikov', shape=(), max_steps=None, degree=1, "
+    "window=None, dtype=<class 'float'>",
     "CaputoStream": "alpha, t_span, y0, *, scheme='l1', tol=None, workers=None",
     "exponential_sum": "power, shortest, longest, tol=1e-10",
     "solve_fde": "fun, t_span, y0, alpha, *, dt=None, method=None, rtol=1e-06, atol=1e-09, "
@@ -80,6 +81,8 @@ def test_the_members_of_streams_and_results():
     assert [name for name in dir(stream) if name[0] != "_"] == [
         "alpha",
         "count",
+        "degree",
+        "dtype",
         "dx",
         "extend",
         "max_steps",
@@ -88,6 +91,7 @@ def test_the_members_of_streams_and_results():
         "scheme",
         "shape",
         "weight",
+        "window",
     ]
     assert [plain_signature(m) for m in (stream.push, stream.extend, stream.memory)] == [
         "sample, out=None",

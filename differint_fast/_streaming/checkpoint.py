@@ -1,9 +1,18 @@
 """The pickled form of a stream. Every release must open every version of it.
 
-Version 1 is a dict of plain Python values. Arrays are little-endian float64 bytes, with a row
-for each component, in C order. Samples are stored times `sample_scale`, a power of two.
+A checkpoint is a dict of plain Python values. Arrays are little-endian float64 bytes, with a row
+for each real series, in C order; a complex component has two rows. Samples are stored times
+`sample_scale`, a power of two.
 
     version, alpha, dx, scheme, shape, max_steps, count, sample_scale
+    degree, window, dtype   from version 2 on
+
+A stream with a window has one array:
+
+    recent         the samples that reach the next output, from the oldest on
+
+Any other stream has these:
+
     rates          decay rate of each mode
     modes, errors  the state at the current block of 64 (see `soe/tables.py`), and its rounding
     samples        28 before the current block, then the block; those from `count` on are stale
@@ -19,11 +28,12 @@ import numpy as np
 from .._inputs.stored import damaged, require_fields, require_version
 from .._kernels.soe.stream import FIRST_SAMPLE, NODES, PENDING, SAMPLES, STATE
 from .._runtime.compiler.signatures import Floats
+from .settings import Settings, checked_settings
 
-VERSION = 1
-SETTINGS = "alpha", "dx", "scheme", "shape", "max_steps"
+VERSION = 2
+_IMPLIED_IN_VERSION_1 = {"degree": 1, "window": None, "dtype": "float64"}
 COPIES = 3  # of the rows at once, in saving or loading: as an array, as bytes, and in the pickle
-_PROGRESS = "count", "sample_scale", "rates"
+_PROGRESS = "count", "sample_scale"
 # Another machine's `exp` may differ in the last bit; any other change of rates needs a migration.
 RATE_TOLERANCE = 1e-13
 
@@ -38,10 +48,16 @@ def _fields(modes: int) -> dict[str, slice]:
     }
 
 
-def require_readable(saved: dict[str, Any]) -> None:
-    """Refuse a checkpoint of another version, or one whose numbers would mislead compiled code."""
+def save_settings(settings: Settings) -> dict[str, Any]:
+    return {"version": VERSION, **settings._asdict(), "dtype": settings.dtype.name}
+
+
+def load_settings(saved: dict[str, Any]) -> Settings:
+    """Refuse a checkpoint of a later version, or one whose numbers would mislead compiled code."""
     require_version("Stream", saved, VERSION)
-    require_fields("Stream", saved, (*SETTINGS, *_PROGRESS, *_fields(0)))
+    if saved["version"] == 1:
+        saved = {**saved, **_IMPLIED_IN_VERSION_1}
+    require_fields("Stream", saved, (*Settings._fields, *_PROGRESS))
     count, limit, scale = saved["count"], saved["max_steps"], saved["sample_scale"]
     if not (isinstance(count, int) and isinstance(limit, int) and 0 <= count <= limit):
         raise damaged(
@@ -49,6 +65,10 @@ def require_readable(saved: dict[str, Any]) -> None:
         )
     if not (isinstance(scale, float) and math.frexp(scale)[0] == math.frexp(1)[0]):
         raise damaged("Stream", f"its sample_scale, {scale!r}, is not a power of two")
+    try:
+        return checked_settings(*(saved[name] for name in Settings._fields))
+    except (TypeError, ValueError) as error:
+        raise damaged("Stream", str(error)) from None
 
 
 def save_rows(rows: Floats, rates: Floats) -> dict[str, bytes]:
@@ -58,10 +78,19 @@ def save_rows(rows: Floats, rates: Floats) -> dict[str, bytes]:
     }
 
 
+def save_recent(recent: Floats) -> dict[str, bytes]:
+    return {"recent": recent.astype("<f8", copy=False).tobytes()}
+
+
 def _load(saved: dict[str, Any], name: str, shape: tuple[int, ...]) -> Floats:
+    require_fields("Stream", saved, [name])
     if not isinstance(saved[name], bytes) or len(saved[name]) != 8 * math.prod(shape):
-        raise damaged("Stream", f"the size of its {name} does not match its shape and max_steps")
+        raise damaged("Stream", f"the size of its {name} does not match its settings")
     return np.frombuffer(saved[name], "<f8").reshape(shape)
+
+
+def load_recent(saved: dict[str, Any], shape: tuple[int, int]) -> Floats:
+    return _load(saved, "recent", shape)
 
 
 def load_rows(saved: dict[str, Any], rows: Floats, rates: Floats) -> None:

@@ -18,7 +18,8 @@ from .._kernels.soe.tables import BLOCK, GAP
 from .._runtime.compiler.jit import kernel
 from .._runtime.compiler.signatures import Buffer, Floats, Table
 from .._simd.places import Rows
-from .steps import AFTER, BEFORE, COUNT, HEADER, STRIDE, push_in_place
+from .header import AFTER, BEFORE, COUNT, HEADER, STRIDE
+from .steps import push_each
 
 
 @kernel
@@ -92,7 +93,7 @@ def rows_of_grid(grid: Grid, header: Floats, tables: Floats) -> Floats:
     rows[:, row.SAMPLES + BLOCK : row.FIRST_SAMPLE] = rows[:, row.SAMPLES : row.SAMPLES + GAP]
     row.fold(buffer, Rows(HEADER, rows.shape[1]), size, tables, modes, boundary=0, block=-1)
     buffer[[COUNT, BEFORE, AFTER]] = count - taken, 1, 1
-    push_in_place(buffer, tables, replayed, taken)
+    push_each(buffer, tables, replayed, replayed, taken)
     return rows
 
 

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numba import types
 from numba.extending import (
     overload,
     overload_attribute,
@@ -14,25 +15,30 @@ from numba.extending import (
 
 from .._kernels.soe.grid import Grid, advance
 from .._runtime.compiler.signatures import BUFFER, TABLE
-from .._runtime.data.borrowed import data_address
+from .._runtime.data.borrowed import data_address, on_stack
 from .._runtime.data.overloads import INLINED, REAL, dimensions_of, is_absent, is_output, shape_type
 from .._runtime.data.records import HANDLE, record_reader
 from .._runtime.data.views import ViewType, register_view
-from .steps import AFTER, COUNT, has_room, history_term, next_weight, push_in_place, push_scalar
+from .header import COUNT
+from .steps import fill_grid_memory, has_room, history_term, next_weight, push_each, push_scalar
 
 _FULL = "the stream would pass its max_steps; make it with a larger max_steps"
 _WRONG_SHAPE = "a sample must have the stream's shape"
-_NOT_REAL = "a sample must be a real number or an array of them"
-_BAD_OUT = "out must be a writable float64 array of the stream's shape"
+_NOT_A_SAMPLE = (
+    "a sample must be a real number or an array of them, or complex for a Stream with dtype=complex"
+)
+_BAD_OUT = "out must be a writable array of the stream's shape and dtype"
 
 
 class StreamType(ViewType):
-    def __init__(self, ndim: int, rebuild: Callable[..., Any]) -> None:
-        self.ndim = ndim
+    def __init__(self, ndim: int, is_complex: bool, rebuild: Callable[..., Any]) -> None:
+        self.ndim, self.is_complex = ndim, is_complex
+        self.item = types.complex128 if is_complex else types.float64
+        self.numbers = (*REAL, types.Complex) if is_complex else REAL
         members = [("buffer", BUFFER), ("tables", TABLE), ("shape", shape_type(ndim))]
         if ndim:  # A scalar stream is never a grid.
             members.append(("handle", HANDLE))
-        super().__init__(f"Stream{ndim}d", members, rebuild)
+        super().__init__(f"Stream{ndim}d{'_complex' * is_complex}", members, rebuild)
 
 
 stream_type = cache(StreamType)
@@ -54,6 +60,22 @@ def _check_samples(stream: Any, shape: Any, steps: int) -> None:
         raise ValueError(_FULL)
 
 
+def _reals(values: Any) -> Any:
+    """Return a view of the real numbers in a flat array."""
+    raise NotImplementedError("compiled code only")
+
+
+@overload(_reals, jit_options=INLINED)
+def _reals_by_type(values: Any) -> Any:
+    def same(values: Any) -> Any:
+        return values
+
+    def parts(values: Any) -> Any:
+        return values.view(np.float64)
+
+    return same if values.dtype == types.float64 else parts
+
+
 def _push_values(stream: Any, values: Any, steps: int) -> None:
     """Replace a flat array of samples by their outputs."""
     raise NotImplementedError("compiled code only")
@@ -62,13 +84,13 @@ def _push_values(stream: Any, values: Any, steps: int) -> None:
 @overload(_push_values)
 def _push_values_by_type(stream: Any, values: Any, steps: Any) -> Any:
     def scalars(stream: Any, values: Any, steps: Any) -> Any:
-        push_in_place(stream._buffer, stream._tables, values, steps)
+        push_each(stream._buffer, stream._tables, values, values, steps)
 
     def arrays(stream: Any, values: Any, steps: Any) -> Any:
         if stream._handle.size:
             advance(_grid_of(stream._handle), values, values, steps)
         else:
-            push_in_place(stream._buffer, stream._tables, values, steps)
+            push_each(stream._buffer, stream._tables, values, values, steps)
 
     return arrays if stream.ndim else scalars
 
@@ -79,7 +101,7 @@ def _take(stream: Any, samples: Any, outputs: Any, steps: int) -> Any:
     values = outputs.reshape(outputs.size)
     for i, value in enumerate(samples.flat):
         values[i] = value
-    _push_values(stream, values, steps)
+    _push_values(stream, _reals(values), steps)
     return outputs
 
 
@@ -97,7 +119,7 @@ def _may_clobber(samples: Any, out: Any) -> bool:
 
 
 def _refusal(dimensions: int | None) -> tuple[type[Exception], str]:
-    return (TypeError, _NOT_REAL) if dimensions is None else (ValueError, _WRONG_SHAPE)
+    return (TypeError, _NOT_A_SAMPLE) if dimensions is None else (ValueError, _WRONG_SHAPE)
 
 
 @overload_attribute(StreamType, "count", jit_options=INLINED)
@@ -123,22 +145,20 @@ def _fill_memory(stream: Any, out: Any) -> Any:
 @overload(_fill_memory)
 def _fill_memory_by_type(stream: Any, out: Any) -> Any:
     def scalar(stream: Any, out: Any) -> Any:
-        out[()] = history_term(stream._buffer, 0)
+        out[()] = stream.memory()
         return out
 
     def contiguous(stream: Any, out: Any) -> Any:
-        flat = out.reshape(out.size)
+        flat = _reals(out.reshape(out.size))
         if stream._handle.size:
-            upcoming, after = _grid_of(stream._handle).upcoming, stream._buffer[AFTER]
-            for component in range(flat.size):
-                flat[component] = upcoming[component] * after
+            fill_grid_memory(_grid_of(stream._handle), flat)
         else:
-            for component in range(flat.size):
-                flat[component] = history_term(stream._buffer, component)
+            for series in range(flat.size):
+                flat[series] = history_term(stream._buffer, series)
         return out
 
     def strided(stream: Any, out: Any) -> Any:
-        out[...] = _fill_memory(stream, np.empty(out.shape))
+        out[...] = _fill_memory(stream, np.empty(out.shape, out.dtype))
         return out
 
     if not stream.ndim:
@@ -148,11 +168,16 @@ def _fill_memory_by_type(stream: Any, out: Any) -> Any:
 
 @overload_method(StreamType, "memory", jit_options=INLINED)
 def _memory(self: Any, out: Any = None) -> Any:
-    def scalar_memory(self: Any, out: Any = None) -> Any:
+    item = self.item
+
+    def real_memory(self: Any, out: Any = None) -> Any:
         return history_term(self._buffer, 0)
 
+    def complex_memory(self: Any, out: Any = None) -> Any:
+        return complex(history_term(self._buffer, 0), history_term(self._buffer, 1))
+
     def memory(self: Any, out: Any = None) -> Any:
-        return _fill_memory(self, np.empty(self._shape))
+        return _fill_memory(self, np.empty(self._shape, item))
 
     def memory_into(self: Any, out: Any = None) -> Any:
         _check_output(self, out)
@@ -164,8 +189,9 @@ def _memory(self: Any, out: Any = None) -> Any:
         return out
 
     if is_absent(out):
+        scalar_memory = complex_memory if self.is_complex else real_memory
         return memory if self.ndim else scalar_memory
-    return memory_into if is_output(out, self.ndim) else refuse
+    return memory_into if is_output(out, self.ndim, item) else refuse
 
 
 def _push_into(out: Any) -> Any:
@@ -189,8 +215,8 @@ def _push_into(out: Any) -> Any:
 
 @overload_method(StreamType, "push", jit_options=INLINED)
 def _push(self: Any, sample: Any, out: Any = None) -> Any:
-    dimensions = dimensions_of(sample)
-    has_bad_out = not (is_absent(out) or is_output(out, self.ndim))
+    item, dimensions = self.item, dimensions_of(sample, self.numbers)
+    has_bad_out = not (is_absent(out) or is_output(out, self.ndim, item))
     error, message = (TypeError, _BAD_OUT) if has_bad_out else _refusal(dimensions)
 
     # A sample of the wrong kind is refused when the call runs, as in Python, not when it compiles.
@@ -199,36 +225,46 @@ def _push(self: Any, sample: Any, out: Any = None) -> Any:
             raise error(message)
         return self.memory()
 
-    def push_number(self: Any, sample: Any, out: Any = None) -> Any:
+    def push_real(self: Any, sample: Any, out: Any = None) -> Any:
         if not has_room(self._buffer, 1):
             raise ValueError(_FULL)
         return push_scalar(self._buffer, self._tables, sample * 1.0)
 
+    def push_complex(self: Any, sample: Any, out: Any = None) -> Any:
+        if not has_room(self._buffer, 1):
+            raise ValueError(_FULL)
+        number, parts = np.complex128(sample), on_stack(2, 0.0)
+        parts[0], parts[1] = number.real, number.imag
+        push_each(self._buffer, self._tables, parts, parts, 1)
+        return complex(parts[0], parts[1])
+
     def push_array(self: Any, sample: Any, out: Any = None) -> Any:
         given = np.asarray(sample)
         _check_samples(self, given.shape, 1)
-        return _take(self, given, np.empty(given.shape), 1)
+        return _take(self, given, np.empty(given.shape, item), 1)
 
     if has_bad_out or dimensions != self.ndim:
         return refuse
     if not is_absent(out):
         return _push_into(out)
-    return push_number if isinstance(sample, REAL) else push_array
+    if not isinstance(sample, self.numbers):
+        return push_array
+    return push_complex if self.is_complex else push_real
 
 
 @overload_method(StreamType, "extend")
 def _extend(self: Any, samples: Any) -> Any:
-    dimensions = dimensions_of(samples)
+    item, dimensions = self.item, dimensions_of(samples, self.numbers)
     error, message = _refusal(dimensions)
 
     def refuse(self: Any, samples: Any) -> Any:
         if self.count >= 0:
             raise error(message)
-        return np.empty((0, *self._shape))
+        return np.empty((0, *self._shape), item)
 
     def extend(self: Any, samples: Any) -> Any:
         given = np.asarray(samples)
         _check_samples(self, given.shape[1:], len(given))
-        return _take(self, given, np.empty(given.shape), len(given))
+        return _take(self, given, np.empty(given.shape, item), len(given))
 
     return extend if dimensions == self.ndim + 1 else refuse

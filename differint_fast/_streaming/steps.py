@@ -1,25 +1,13 @@
-"""A stream's compiled steps. All that changes is in one buffer: a header, then the rows."""
+"""A stream's compiled steps. Outside a grid, all that changes is in one buffer."""
 
+from .._kernels.soe.grid import Grid
 from .._kernels.soe.stream import PENDING, fold, record
 from .._kernels.soe.tables import BLOCK, COLUMNS_AT, NEAR
 from .._runtime.compiler.jit import inline, kernel
 from .._runtime.compiler.signatures import Buffer, Floats, Table
 from .._simd.places import Rows
-
-# Offsets in the header.
-COUNT = 0  # the samples taken so far
-LIMIT = 1  # the most samples that the stream may take
-BEFORE = 2  # the factor for samples
-AFTER = 3  # the factor for outputs
-MODES = 4  # the number of modes
-BOUNDARY = 5  # the number of first samples that have their own column of weights
-STRIDE = 6  # the length of a row
-SIZE = 7  # the number of rows, one for each component of a sample
-ALPHA = 8
-DX = 9
-SCHEME = 10  # an index into the schemes that `Stream` offers
-HEADER = 16  # the header's length: whole cache lines, which keeps the rows aligned
-MOST_STEPS = 2**53  # Counts are stored as floats, which are exact up to here.
+from .header import AFTER, BEFORE, BOUNDARY, COUNT, HEADER, LIMIT, MODES, SIZE, STRIDE, WINDOW
+from .window import slide, slide_scalar
 
 
 @inline
@@ -47,15 +35,22 @@ def _count_step(buffer: Floats, tables: Floats, count: int) -> None:
 
 @kernel
 def push_scalar(buffer: Buffer, tables: Table, sample: float) -> float:
+    if buffer[WINDOW]:
+        return slide_scalar(buffer, tables, sample)
     count = int(buffer[COUNT])
     output = record(buffer, HEADER, count, sample * buffer[BEFORE], tables, int(buffer[BOUNDARY]))
     _count_step(buffer, tables, count)
     return output * buffer[AFTER]
 
 
-@kernel
-def push_in_place(buffer: Buffer, tables: Table, values: Buffer, steps: int) -> None:
-    """Replace `steps` samples, each with all its components together, by their outputs."""
+@inline
+def take_samples(
+    buffer: Floats, tables: Floats, samples: Floats, outputs: Floats, steps: int
+) -> None:
+    """Take `steps` rows of samples. The outputs may replace the samples, or must lie apart."""
+    if buffer[WINDOW]:
+        slide(buffer, tables, samples, outputs, steps)
+        return
     size = int(buffer[SIZE])
     stride = int(buffer[STRIDE])
     boundary = int(buffer[BOUNDARY])
@@ -63,15 +58,29 @@ def push_in_place(buffer: Buffer, tables: Table, values: Buffer, steps: int) -> 
     for step in range(steps):
         count = int(buffer[COUNT])
         for i in range(size):
-            sample = values[step * size + i] * before
-            values[step * size + i] = after * record(
+            sample = samples[step * size + i] * before
+            outputs[step * size + i] = after * record(
                 buffer, HEADER + i * stride, count, sample, tables, boundary
             )
         _count_step(buffer, tables, count)
 
 
+@kernel
+def push_each(buffer: Buffer, tables: Table, samples: Table, outputs: Buffer, steps: int) -> None:
+    take_samples(buffer, tables, samples, outputs, steps)
+
+
 @inline
-def history_term(buffer: Floats, component: int) -> float:
-    """Return what the past gives to a component's next output."""
-    row = HEADER + component * int(buffer[STRIDE])
+def history_term(buffer: Floats, series: int) -> float:
+    """Return what the past gives to the next output of a series."""
+    if buffer[WINDOW]:
+        return buffer[HEADER + series] * buffer[AFTER]
+    row = HEADER + series * int(buffer[STRIDE])
     return buffer[row + PENDING + int(buffer[COUNT]) % BLOCK] * buffer[AFTER]
+
+
+@inline
+def fill_grid_memory(grid: Grid, out: Floats) -> None:
+    upcoming, after = grid.upcoming, grid.after
+    for series in range(out.size):
+        out[series] = upcoming[series] * after

@@ -13,6 +13,7 @@ from support import DATA, assert_close, assert_within, noise
 
 import differint_fast as df
 from differint_fast import Stream
+from differint_fast._streaming.stores import Store
 
 NAMES = {"gl": "grunwald_letnikov", "rl": "riemann_liouville", "caputo": "caputo"}
 CASES = [(s, a) for s in ("gl", "rl") for a in (-1.6, -1, -0.5, 0, 0.3, 1, 1.5)]
@@ -89,7 +90,7 @@ def test_a_checkpoint_of_a_grid_is_that_of_narrow_streams(scheme, alpha):
     y = noise(400, WIDE)
     options = {"dx": 1e-3, "scheme": NAMES[scheme]}
     expected = in_narrow_streams(y, alpha, **options)
-    for cut in (0, 1, 13, 64, 70, 127, 128, 203):
+    for cut in (0, 1, 13, 64, 70, 127, 128, 203, 256, 319, 330):
         stream = Stream(alpha, shape=WIDE, **options)
         stream.extend(y[:cut])
         saved = stream.__getstate__()
@@ -176,7 +177,7 @@ def test_compiled_code_can_hand_a_grid_back():
 def test_an_interrupted_extend_takes_nothing(monkeypatch):
     y = noise(500, WIDE)
     stream = Stream(0.5, shape=WIDE)
-    take = Stream._push_each
+    take = Store.push_each
 
     def interrupted(*arguments):
         take(*arguments)
@@ -184,7 +185,7 @@ def test_an_interrupted_extend_takes_nothing(monkeypatch):
 
     for start in 0, 70:
         with monkeypatch.context() as patch:
-            patch.setattr(Stream, "_push_each", interrupted)
+            patch.setattr(Store, "push_each", interrupted)
             with pytest.raises(KeyboardInterrupt):
                 stream.extend(y)
         assert stream.count == start
