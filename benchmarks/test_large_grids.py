@@ -13,8 +13,8 @@ from .problems import ALPHA, noise
 from .release import NAME, released_package
 
 # The doubles that a step of a stream must read or write for each component, on average: 12.5 in
-# `memory` and `push`, 9.5 for the products of a group, and 7.5 for the modes.
-MOVED_DOUBLES = 29.5
+# `memory` and `push`, 4.5 for the products of a group, and 8.5 for the modes and a new block.
+MOVED_DOUBLES = 25.5
 
 
 def with_stream(sample, steps):
@@ -37,7 +37,8 @@ def with_numpy(sample, steps):
 
 
 @pytest.mark.parametrize(
-    ("size", "steps", "least"), [(262_144, 128, 1), (262_144, 256, 2), (30_000, 312, 1.5)]
+    ("size", "steps", "least"),
+    [(100, 400, 1), (262_144, 128, 1), (262_144, 256, 2), (30_000, 312, 1.5)],
 )
 def test_a_stream_against_a_numpy_history(race, size, steps, least):
     arguments = noise(size), steps
