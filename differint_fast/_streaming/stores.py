@@ -15,7 +15,7 @@ from .._engine.scaling import split_scale
 from .._engine.slabs import SLAB
 from .._kernels.convolution import Job, Scale, Span
 from .._kernels.soe import stream as row
-from .._kernels.soe.grid import Grid, advance, fills_strips, grid_bytes, new_grid, strips_for
+from .._kernels.soe.grid import Grid, advance, grid_bytes, new_grid, strips_for, suits_strips
 from .._kernels.soe.strips import WIDTH
 from .._kernels.soe.sweep import SoePlan
 from .._kernels.soe.tables import BLOCK, GAP
@@ -32,9 +32,6 @@ from .settings import Settings, write_settings
 
 NO_GRID = np.empty(0, np.uint8)
 _BULK_FROM = 2048  # values that repay handing the state to the array kernel
-# From this many series on, a stream is a grid. Narrower grids that fill their strips would push
-# faster too, and a solver uses them. But they could not keep the threads of `extend` busy.
-_GRID_FROM = 256
 _ROUND_VALUES = 1 << 23  # that a grid takes between checks for Ctrl-C, in whole blocks
 _WINDOW_STEP_WORK = 100  # what a sample costs beside its window's sum, in multiply-adds
 
@@ -267,7 +264,7 @@ def _new_buffer(settings: Settings, length: int, weights: int) -> Floats:
 def _new_window_store(settings: Settings) -> Store:
     scheme = settings.make_scheme()
     weights = weight_count(scheme, settings.max_steps, settings.window)
-    width = WIDTH if fills_strips([settings.size]) else 1
+    width = WIDTH if suits_strips([settings.size]) else 1
     length = window.padded_size.py_func(settings.size, width) * weights
     needed = 8 * (length + 3 * weights)  # with the weights, and their two copies in the tables
     require_memory(needed, "a Stream of shape {} with window={}", settings.shape, settings.window)
@@ -284,7 +281,7 @@ def new_store(settings: Settings) -> Store:
     size, limit = settings.size, settings.max_steps
     plan = soe_plan(settings.make_scheme(), limit)
     stride = row.row_size(plan.modes)
-    is_grid = size >= _GRID_FROM
+    is_grid = suits_strips([size], may_take_bulk=True)
     needed = grid_bytes([plan], strips_for(size), limit) if is_grid else 8 * size * stride
     require_memory(needed, "a Stream of shape {} with max_steps={}", settings.shape, limit)
     buffer = _new_buffer(settings, 0 if is_grid else size * stride, limit)

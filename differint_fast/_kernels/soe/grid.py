@@ -36,6 +36,9 @@ _BLOCK_WORK = 5000
 # Computing the state from the nodes of more blocks takes longer than reading and writing it.
 _MOST_KEPT_BLOCKS = 4
 _LEAST_FILLING = 0.5  # Strips are faster than rows if this share of their lanes holds series.
+# Fewer series fill too few strips to keep the threads busy through many steps at once, so the
+# array kernel is then faster on rows.
+_LEAST_SERIES_IN_BULK = 256
 _STEPS_AHEAD = 8  # a strip's rows in the user's arrays lie far apart, so they are prefetched
 _PAGE_PADDING = 72  # doubles; an odd number of cache lines spreads the pages over the cache's sets
 
@@ -102,8 +105,13 @@ def strips_for(size: int) -> int:
     return math.ceil(size / WIDTH)
 
 
-def fills_strips(counts: Sequence[int]) -> bool:
-    """Say whether strips step faster than rows, for groups of series that share no strip."""
+def suits_strips(counts: Sequence[int], *, may_take_bulk: bool = False) -> bool:
+    """Choose between strips and rows, for groups of series that share no strip.
+
+    `may_take_bulk` says that the owner can hand many steps of its rows to the array kernel.
+    """
+    if may_take_bulk and sum(counts) < _LEAST_SERIES_IN_BULK:
+        return False
     return sum(counts) >= _LEAST_FILLING * WIDTH * max(1, sum(map(strips_for, counts)))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._engine.dispatch import soe_plan
 from ..._kernels.convolution import Scale
-from ..._kernels.soe.grid import Grid, advance, fills_strips, grid_bytes, new_grid, strips_for
+from ..._kernels.soe.grid import Grid, advance, grid_bytes, new_grid, strips_for, suits_strips
 from ..._kernels.soe.stream import PENDING, fold, row_size
 from ..._kernels.soe.stream import record as record_sample
 from ..._kernels.soe.strips import WIDTH
@@ -74,7 +74,7 @@ def _direct_tables(scheme: Scheme, length: int, size: int) -> Floats:
 
 def _suits_a_grid(problem: Problem) -> bool:
     has_modes = max(problem.orders) <= _HIGHEST_STREAM_ORDER
-    return has_modes and fills_strips(np.bincount(problem.order_of).tolist())
+    return has_modes and suits_strips(np.bincount(problem.order_of).tolist())
 
 
 def _grid_history(
