@@ -19,9 +19,11 @@ def limit_memory(monkeypatch, nbytes):
 
 
 def test_the_two_histories_of_pece_count_together(monkeypatch):
-    limit_memory(monkeypatch, 300_000_000)
+    limit_memory(monkeypatch, 200_000_000)
+    problem = decay, (0, 1), np.ones(100_000), 0.5
+    assert solve_fde(*problem, dt=0.005, t_eval=[1], method="forward_euler").success
     with pytest.raises(MemoryError, match="100000 equations"):
-        solve_fde(decay, (0, 1), np.ones(100_000), 0.5, dt=0.005, t_eval=[1])
+        solve_fde(*problem, dt=0.005, t_eval=[1])
 
 
 @pytest.mark.parametrize(
