@@ -123,21 +123,22 @@ def test_every_threaded_call_leaves_its_threads_idle(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("size", "steps", "call"),
+    ("size", "window", "steps", "call"),
     [
-        (30_000, 200, "stream.extend(y)"),
-        (30_000, 20, "stream.extend(y)"),
-        (100, 20_000, "stream.extend(y)"),
-        (120_000, 1, "stream.push(y[0])"),
-        (30_000, 20, "compiled_extend(stream, y)"),
+        (30_000, None, 200, "stream.extend(y)"),
+        (30_000, None, 20, "stream.extend(y)"),
+        (100, None, 20_000, "stream.extend(y)"),
+        (20, 50, 20_000, "stream.extend(y)"),
+        (120_000, None, 1, "stream.push(y[0])"),
+        (30_000, None, 20, "compiled_extend(stream, y)"),
     ],
 )
-def test_a_stream_takes_all_of_the_samples_or_none(size, steps, call, tmp_path):
+def test_a_stream_takes_all_of_the_samples_or_none(size, window, steps, call, tmp_path):
     code = f"""
         y = rng.standard_normal(({steps}, {size}))
         compiled_extend = numba.njit(lambda stream, y: stream.extend(y))
-        stream = df.Stream(0.5, shape={size})
-        witness = df.Stream(0.5, shape=9)  # takes some columns, and is never interrupted
+        stream = df.Stream(0.5, shape={size}, window={window})
+        witness = df.Stream(0.5, shape=9, window={window})  # never interrupted
         columns = np.linspace(0, {size} - 1, 9).astype(int)
         hits, seconds = 0, timed(lambda: {call})[1]
         for _ in range(50):
