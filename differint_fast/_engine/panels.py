@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._kernels.shares import Panel
+from .._kernels.lagrange import Panel
 from .._runtime.compiler.signatures import Floats
 
 # Across a panel, a weight changes by exp(_MOST_GROWTH) at most. The rounding errors of the large

@@ -13,7 +13,7 @@ from .._inputs.arrays import FLOAT64, as_clean, is_clean
 from .._inputs.orders import prefer_whole, rounding_of
 from .._inputs.positions import Positions, check_position_count
 from .._inputs.remedies import warn
-from .._kernels.shares import NODES_AT_ONCE, Panel, accumulate, restore_unit, take_shares
+from .._kernels.lagrange import NODES_AT_ONCE, Panel, accumulate, restore_unit, take_shares
 from .._runtime.compiler.jit import Kernel
 from .._runtime.compiler.signatures import Array, Floats
 from .._runtime.data.allocation import require_memory
@@ -35,9 +35,8 @@ from .slabs import transform
 from .views import real_parts
 
 _THREAD_ORDERS = 1 << 16  # orders that repay waking a thread
-_WORKING_ARRAYS = (
-    3 + NODES_AT_ONCE
-)  # of doubles, each as large as a group of series, in a typical call
+# Arrays of doubles that are held at once: the samples, the orders, the total, and one for each node.
+_WORKING_ARRAYS = 3 + NODES_AT_ONCE
 
 
 @dataclass

@@ -29,7 +29,7 @@ class SmallMatrix(NamedTuple):
     takes_increments: bool  # the inputs are the first sample, and then the differences
 
 
-class Shares(NamedTuple):
+class Grouping(NamedTuple):
     """A job cut into groups of series, and the groups dealt out to tickets."""
 
     height: int  # series in a group
@@ -61,10 +61,12 @@ def triangular_matrix(
 
 
 @inline
-def groups_of(ticket: int, shares: Shares, outers: int) -> Interval:
+def groups_of(ticket: int, grouping: Grouping, outers: int) -> Interval:
     """Return the numbers of a ticket's groups, which count through all outer indices."""
-    first = (ticket % SPREAD * (shares.tickets // SPREAD) + ticket // SPREAD) * shares.per_ticket
-    return Interval(first, min(first + shares.per_ticket, outers * shares.groups))
+    first = (
+        ticket % SPREAD * (grouping.tickets // SPREAD) + ticket // SPREAD
+    ) * grouping.per_ticket
+    return Interval(first, min(first + grouping.per_ticket, outers * grouping.groups))
 
 
 @inline

@@ -9,7 +9,7 @@ from ...._simd.codegen import LANES
 from ...._simd.tile import ROWS, VECTORS
 from ...convolution import MOVE_WORK, Job
 from ...pieces import row_stride
-from .layout import SPREAD, Shares, SmallMatrix
+from .layout import SPREAD, Grouping, SmallMatrix
 from .rows import multiply_rows
 from .strips import multiply_strips
 
@@ -20,12 +20,12 @@ _MOST_TICKET_SAMPLES = 1 << 18
 _GROUP_SAMPLES = 512  # Very short series go in taller groups, which share the setting up.
 
 
-def _shares(job: Job, height: int, threads: int) -> Shares:
+def _grouping(job: Job, height: int, threads: int) -> Grouping:
     outers, series, _ = job.target.shape
     groups = math.ceil(series / height)
     wanted = max(threads * _TICKETS_PER_THREAD, job.target.size / _MOST_TICKET_SAMPLES)
     tickets = math.ceil(wanted / SPREAD) * SPREAD
-    return Shares(height, groups, math.ceil(outers * groups / tickets), tickets)
+    return Grouping(height, groups, math.ceil(outers * groups / tickets), tickets)
 
 
 def multiply(matrix: SmallMatrix, job: Job, workers: int | None) -> bool:
@@ -39,13 +39,13 @@ def multiply(matrix: SmallMatrix, job: Job, workers: int | None) -> bool:
     arguments: tuple[object, ...]
     if abs(source.strides[1]) < abs(source.strides[2]) and 2 * series >= width:
         kernel = multiply_strips
-        shares = _shares(job, min(width, series), threads)
-        arguments = job, source.swapaxes(1, 2), target.swapaxes(1, 2), matrix, shares
+        grouping = _grouping(job, min(width, series), threads)
+        arguments = job, source.swapaxes(1, 2), target.swapaxes(1, 2), matrix, grouping
     else:
         kernel = multiply_rows
         tiles = max(1, _GROUP_SAMPLES // (ROWS * max(length, width)))
-        shares = _shares(job, tiles * ROWS, threads)
-        arguments = job, matrix, shares, row_stride(length)
+        grouping = _grouping(job, tiles * ROWS, threads)
+        arguments = job, matrix, grouping, row_stride(length)
     variant = kernel[target.itemsize, dtype.itemsize]
-    counters = run_tickets(variant, arguments, shares.tickets, work, workers, Room(dtype))
+    counters = run_tickets(variant, arguments, grouping.tickets, work, workers, Room(dtype))
     return not counters[ENDS_NOT_FINITE]

@@ -15,7 +15,7 @@ from ...._simd.tile import VECTORS, Factors, Guarded, InRuns, Plain, ScaledInto,
 from ...._simd.vector import lanes, load, store
 from ...convolution import Job
 from ...pieces import ROW_ALIGNMENT, Piece, deliver
-from .layout import Shares, SmallMatrix, check_ends, groups_of
+from .layout import Grouping, SmallMatrix, check_ends, groups_of
 
 _AHEAD = 2  # groups; the hardware does not foresee a walk down the columns of tiles
 
@@ -67,13 +67,13 @@ def _sum_tiles(matrix: SmallMatrix, piece: Piece, t: int, inputs: _Place, out: S
 
 @kernel
 def multiply_rows(
-    job: Job, matrix: SmallMatrix, shares: Shares, stride: int, counters: Integers, work: Work
+    job: Job, matrix: SmallMatrix, grouping: Grouping, stride: int, counters: Integers, work: Work
 ) -> None:
     """Fill the target. `stride` is the room for a series in scratch memory."""
     source, target, _, scale, _ = job
     outers, series, length = target.shape
     width = VECTORS * lanes(work)
-    height = shares.height
+    height = grouping.height
     staged = Rows(ROW_ALIGNMENT, stride)
     sums = shifted(staged, height, 0)
     reads_in_place = (
@@ -84,10 +84,10 @@ def multiply_rows(
         ticket = increment(counters, NEXT_TICKET)
         if ticket >= counters[LAST_TICKET]:
             return
-        groups = groups_of(ticket, shares, outers)
+        groups = groups_of(ticket, grouping, outers)
         for group in range(groups.start, groups.stop):
-            outer = group // shares.groups
-            top = group % shares.groups * height
+            outer = group // grouping.groups
+            top = group % grouping.groups * height
             piece = Piece(outer, top, min(height, series - top), 0, length)
             if reads_in_place:
                 inputs = _in_place(source, piece, work)

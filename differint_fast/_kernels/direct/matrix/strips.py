@@ -20,14 +20,14 @@ from ...._simd.tile import (
 )
 from ...._simd.vector import lanes, load, store
 from ...convolution import Job
-from .layout import Shares, SmallMatrix, check_ends, groups_of
+from .layout import Grouping, SmallMatrix, check_ends, groups_of
 
 
 @inline
-def _strip_of(group: int, shares: Shares, series: int) -> Corner:
+def _strip_of(group: int, grouping: Grouping, series: int) -> Corner:
     """Return a strip's corner. The last strip overlaps its neighbour, so as to be whole."""
-    first = min(group % shares.groups * shares.height, series - shares.height)
-    return Corner(group // shares.groups, 0, first)
+    first = min(group % grouping.groups * grouping.height, series - grouping.height)
+    return Corner(group // grouping.groups, 0, first)
 
 
 @inline
@@ -54,14 +54,14 @@ def multiply_strips(
     source: Source,
     target: Target,
     matrix: SmallMatrix,
-    shares: Shares,
+    grouping: Grouping,
     counters: Integers,
     work: Work,
 ) -> None:
     """Fill the target. `source` and `target` are the job's arrays, as (outer, time, series)."""
     outers, length, series = target.shape
     width = VECTORS * lanes(work)
-    count = shares.height
+    count = grouping.height
     sums = Rows(length * width, width)
     writes_in_place = (
         target.strides[2] == target.itemsize == work.itemsize
@@ -72,10 +72,10 @@ def multiply_strips(
         ticket = increment(counters, NEXT_TICKET)
         if ticket >= counters[LAST_TICKET]:
             return
-        groups = groups_of(ticket, shares, outers)
+        groups = groups_of(ticket, grouping, outers)
         for group in range(groups.start, groups.stop):
-            strip = _strip_of(group, shares, series)
-            upcoming = _strip_of(group + 1, shares, series)
+            strip = _strip_of(group, grouping, series)
+            upcoming = _strip_of(group + 1, grouping, series)
             gather(source, strip, Extent(length, count), work, Rows(0, width), job.scale.before)
             if matrix.takes_increments:
                 for at in range(length * width - lanes(work), width - 1, -lanes(work)):
