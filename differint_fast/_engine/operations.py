@@ -46,6 +46,10 @@ class Operation(ABC):
     def run(self, source: Array, target: Array, axis: int, shared: bool) -> EndsClean:
         """Fill `target`, which may overlap `source` only if `shared`."""
 
+    def sums_in_single(self, target: Array) -> bool:
+        """Say whether the sums for this target may be in single precision."""
+        return self.is_single and target.dtype.char in "fF"
+
     def check_count(self, samples: int) -> None:
         """Refuse a series that has only this many samples left."""
         self.check(samples)
@@ -154,5 +158,5 @@ class Uniform(Operation):
             method=self.method,
             workers=self.workers,
             shared=shared,
-            is_single=self.is_single and target.dtype.char in "fF",
+            is_single=self.sums_in_single(target),
         )

@@ -41,7 +41,7 @@ class Riesz(Operation):
     def run(self, source: Array, target: Array, axis: int, shared: bool) -> EndsClean:
         samples = source.shape[axis]
         self.check(samples)
-        is_single = self.is_single and target.dtype.char in "fF"
+        is_single = self.sums_in_single(target)
         matrix = self._matrix(samples, source.size // max(samples, 1), is_single)
         if matrix is not None:
             return apply_matrix(matrix, source, target, axis, shared, self.workers)
@@ -79,7 +79,7 @@ class Riesz(Operation):
                 axis=axis,
                 method=self._method,
                 workers=self.workers,
-                is_single=self.is_single and target.dtype.char in "fF",
+                is_single=self.sums_in_single(target),
                 adds=adds,
             )
             source, target = np.flip(source, axis), np.flip(target, axis)

@@ -125,7 +125,7 @@ class Uneven(Operation):
         samples = source.shape[axis]
         self.check(samples)
         if 2 <= samples <= self.longest_matrix and source.size >= MATRIX_FROM * samples**2:
-            is_single = self.is_single and target.dtype.char in "fF"
+            is_single = self.sums_in_single(target)
             key = self.scheme.key, self.x.tobytes(), self.method, is_single
             matrix = tables.get(key, lambda: _Kept(self._matrix(is_single))).matrix
             if matrix is not None:

@@ -36,7 +36,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _TEXTS = {
     "{precision}": """precision : {"double", "single"}
     "single" sums float32 or complex64 data in single precision, which is faster. The rounding
-    error of each output is then up to 2e-6 times the sum of the magnitudes of its terms.""",
+    error of each output is then up to 2e-6 times the sum of the magnitudes of its terms. An
+    output may overflow if a sample exceeds 1e38, or if that sum does, with or without the factor
+    ``dx**-alpha``. For such data, keep "double".""",
     "{one_sided}": """side : {"left", "right"}
     With "right", the operator starts at the last sample and runs backwards.
 nan_policy : {"propagate", "omit", "raise"}

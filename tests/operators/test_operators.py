@@ -113,3 +113,12 @@ def test_the_inverse_is_unstable_where_the_docs_say():
     assert error(-0.9, 10) < 1e-13
     assert error(1.5, 10) > 1
     assert error(-1.5, 10) > 1
+
+
+def test_the_default_precision_serves_float32_data_up_to_its_limit():
+    """Single precision overflows on the first two inputs, but serves samples up to 1e38."""
+    x, y = 100 * np.arange(8.0) ** 2, np.tile(np.float32([2e38, -2e38] * 4), (32, 1))
+    expected = np.array([0, -4.5135e37, 1.3965e37])
+    assert_close(df.caputo(y, 0.5, x=x)[0, :3], expected, 1e-5)
+    assert df.riesz(np.full(9, 1e16, np.float32), 2, dx=1e-12)[1:-1].tolist() == [0] * 7
+    assert_close(df.caputo(y / 2, 0.5, x=x, precision="single")[0, :3], expected / 2, 1e-5)
