@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numba
 
+from ._kernels.soe import state  # noqa: F401  (otherwise imported only for a Dask array)
 from ._runtime.compiler.cache import cache_folders, unsaved_files
 from ._runtime.compiler.internals import compilation_target
 from ._runtime.compiler.jit import DECLARED

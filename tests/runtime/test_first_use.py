@@ -111,3 +111,18 @@ def test_a_helper_process_stores_the_code_of_its_tasks(tmp_path):
     """
     printed = run_python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).split()
     assert printed == ["_kernels.dot.dot", "solvers._model.sparsity._colour", "_colour"]
+
+
+def test_compiling_ahead_knows_every_kernel(tmp_path):
+    code = """
+        import importlib, pkgutil
+        import differint_fast as df
+        from differint_fast._compile_ahead import _kernel_tasks
+
+        known = {task.name for task in _kernel_tasks()}
+        for module in pkgutil.walk_packages(df.__path__, "differint_fast."):
+            if not module.name.endswith("__main__"):
+                importlib.import_module(module.name)
+        print(sorted({task.name for task in _kernel_tasks()} - known))
+    """
+    assert run_python(code, tmp_path).strip() == "[]"
