@@ -78,7 +78,7 @@ class Stream:
         scheme: str = "grunwald_letnikov",
         shape: int | Sequence[int] = (),
         max_steps: int | None = None,
-        degree: int = 1,
+        degree: int | None = 1,
         window: int | None = None,
         dtype: DTypeLike = float,
     ) -> None:

@@ -9,10 +9,11 @@ from .._inputs.positions import Positions, check_position_count
 from .._kernels.convolution import EndsClean
 from .._runtime.compiler.signatures import Array
 from .._schemes.accuracy import warn_if_too_uneven
+from .._schemes.base import Scheme
 from .._schemes.caputo import Caputo
 from .._schemes.riemann_liouville import RiemannLiouville
 from .dispatch import has_modes
-from .operations import Operation, Uniform
+from .operations import Uniform
 from .rows import clean_groups
 from .uneven import Uneven, uneven_remedy
 
@@ -86,16 +87,41 @@ def _has_inner_gaps(source: Array, target: Array, axis: int) -> bool:
     return False
 
 
-def on_positions(
-    positions: Positions, scheme: Caputo | RiemannLiouville, method: str, workers: int | None
-) -> Operation:
-    """Return the operation of a scheme on positions of either kind."""
+def _even_step(positions: Positions) -> float:
+    """Return the step for a scheme that has no form for an uneven grid."""
+    if positions.points.size < 2:
+        return 1.0
+    if positions.even is None:
+        raise ValueError(
+            "this scheme needs evenly spaced positions x; only scheme='riemann_liouville' and "
+            "scheme='caputo' take others. The first approximates the Grünwald-Letnikov operator"
+        )
+    return positions.even.step
+
+
+def on_grid(
+    scheme: Scheme,
+    dx: float,
+    positions: Positions | None,
+    method: str,
+    workers: int | None,
+    *,
+    avoids_fft: bool = False,
+) -> Uniform | Uneven:
+    """Return the operation of a scheme on the positions if there are any, or else with step `dx`.
+
+    A caller that `avoids_fft` runs a uniform operation by another kernel.
+    """
+    if positions is None:
+        return Uniform(scheme, dx, None, method, workers)
+    if not isinstance(scheme, Caputo | RiemannLiouville):
+        return Uniform(scheme, _even_step(positions), None, method, workers)
     if positions.even is None:
         return Uneven.on(positions, scheme, method, workers)
     # Without modes, a uniform grid may use the FFT, which swamps an integral's tiny first outputs.
     is_high_integral = scheme.alpha < 0 and not has_modes(scheme.alpha)
     is_better_uneven = is_high_integral and scheme.degree == 1 and method != "fft"
-    if is_better_uneven or positions.even.is_coarse:
+    if (is_better_uneven and not avoids_fft) or positions.even.is_coarse:
         with suppress(ValueError):  # Some degrees and methods need the uniform grid.
             return EvenAsGiven.on(positions, scheme, method, workers)
     return Even(scheme, positions.even.step, None, method, workers, positions.points.size)

@@ -18,13 +18,11 @@ from .._runtime.compiler.jit import Kernel
 from .._runtime.compiler.signatures import Array, Floats
 from .._runtime.data.allocation import require_memory
 from .._runtime.parallel.threads import run_each, thread_count
-from .._schemes.accuracy import RAISE_DEGREE, warn_if_inaccurate, warn_if_too_uneven
+from .._schemes.accuracy import warn_of_default_degree
 from .._schemes.base import SAFE_ORDER
-from .._schemes.caputo import Caputo
-from .._schemes.grunwald_letnikov import GrunwaldLetnikov
+from .._schemes.names import scheme_named
 from .._schemes.rectangle import Rectangle
-from .._schemes.riemann_liouville import RiemannLiouville
-from .even import on_positions
+from .even import on_grid
 from .missing import Labels
 from .operations import Operation, Uniform
 from .overlap import detached, is_same_view, overlaps
@@ -59,19 +57,13 @@ class VariableOrder(Operation):
 
     def _constant(self, order: float) -> Operation:
         """Return the operation of one order, or refuse the order."""
-        if self.scheme == "grunwald_letnikov":
-            weights = GrunwaldLetnikov(order, self.degree)
-            return Uniform(weights, self.dx, None, "auto", self.workers)
         if self._takes_increments and order > 1:
             raise ValueError(
                 f"alpha must be at most 1 for the Caputo derivative with order_at='input', got "
                 f"{order}; use order_at='output', or scheme='riemann_liouville'"
             )
-        kind = Caputo if self.scheme == "caputo" else RiemannLiouville
-        scheme = kind(order, self.degree)
-        if self.positions is None:
-            return Uniform(scheme, self.dx, None, "auto", self.workers)
-        return on_positions(self.positions, scheme, "auto", self.workers)
+        scheme = scheme_named(self.scheme, order, self.degree)
+        return on_grid(scheme, self.dx, self.positions, "auto", self.workers)
 
     def orders_like(self, shape: tuple[int, ...], axis: int) -> Any:
         """Return the orders with an axis for each axis of the samples, or refuse their shape."""
@@ -121,21 +113,14 @@ class VariableOrder(Operation):
         for message in messages:
             warn(message)
 
-    def _warn_if_inaccurate(self) -> None:
-        if self.scheme == "riemann_liouville" and self.degree is None:
-            highest = max(self._extremes)
-            if self.positions is None or self.positions.even is not None:
-                warn_if_inaccurate(self.scheme, highest, RAISE_DEGREE)
-            else:
-                warn_if_too_uneven(highest)
-
     def run(self, source: Array, target: Array, axis: int, shared: bool) -> None:
         orders = self.orders_like(source.shape, axis)
         samples = source.shape[axis]
         self.check(samples)
         if not source.size:
             return
-        self._warn_if_inaccurate()
+        if self.degree is None:
+            warn_of_default_degree(self.scheme, max(self._extremes), self.positions)
         require_memory(8 * _WORKING_ARRAYS * samples, "a variable order on {} samples", samples)
         if shared:
             source, orders = _kept_from(target, source), _kept_from(target, orders)

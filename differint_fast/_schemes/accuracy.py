@@ -3,6 +3,7 @@
 import math
 
 from .._inputs.orders import prefer_whole
+from .._inputs.positions import Positions
 from .._inputs.remedies import warn
 from .interpolant import MAX_DEGREE
 
@@ -10,7 +11,7 @@ from .interpolant import MAX_DEGREE
 HIGHEST_LINEAR_ORDER = 1.5
 
 # The cures that `warn_if_inaccurate` can offer.
-RAISE_DEGREE = "Pass degree=2 or more, or pass degree=1 to keep this scheme."
+_RAISE_DEGREE = "Pass degree=2 or more, or pass degree=1 to keep this scheme."
 CHANGE_SCHEME = "Use scheme='grunwald_letnikov', whose error falls as dx."
 
 AMPLIFIES_ERRORS = "A high order multiplies noise and rounding errors by dx**-alpha or more"
@@ -34,6 +35,14 @@ def warn_if_too_uneven(alpha: float) -> None:
             "uniform grid with scipy.interpolate.CubicSpline and pass degree=4, or pass degree=1 "
             "to keep this scheme."
         )
+
+
+def warn_of_default_degree(scheme: str, alpha: float, positions: Positions | None) -> None:
+    """Give the warning that suits the grid, to a user who could have chosen a degree."""
+    if positions is None or positions.even is not None:
+        warn_if_inaccurate(scheme, alpha, _RAISE_DEGREE)
+    elif scheme == "riemann_liouville":
+        warn_if_too_uneven(alpha)
 
 
 def high_caputo_remedy(alpha: float) -> str:

@@ -1,7 +1,7 @@
 """The arguments of a `Stream`: their checks, and their place in its header."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,15 +12,10 @@ from .._inputs.scalars import integer, one_of, optional_count, positive_number, 
 from .._runtime.compiler.signatures import Floats
 from .._schemes.base import Scheme
 from .._schemes.caputo import CausalCaputo
-from .._schemes.grunwald_letnikov import GrunwaldLetnikov
-from .._schemes.riemann_liouville import RiemannLiouville
+from .._schemes.names import SCHEMES, optional_degree, require_option, scheme_named
 from .header import ALPHA, DEGREE, DTYPE, DX, HEADER, LIMIT, MOST_STEPS, SCHEME, SIZE, WINDOW
 
-_SCHEMES: dict[str, Callable[..., Scheme]] = {
-    "grunwald_letnikov": GrunwaldLetnikov,
-    "riemann_liouville": RiemannLiouville,
-    "caputo": CausalCaputo,
-}
+_NAMES = "grunwald_letnikov", "riemann_liouville", "caputo"  # A header stores the index.
 _DTYPES = np.dtype(float), np.dtype(complex)
 _ORDER_BOUND = 2  # The sum of exponentials serves only orders of a smaller magnitude.
 _USUAL_STEPS = 10**9  # The number of modes grows with the limit, so the default is not MOST_STEPS.
@@ -62,27 +57,23 @@ def _chain_remedy(scheme: str, alpha: float) -> str:
 def _scheme_for(name: str, alpha: float, degree: int, window: int | None) -> Scheme:
     if window is None and not has_modes(alpha):
         allowed = "above 0 and at most 1" if name == "caputo" else "between -2 and 2, exclusive,"
+        condition = " without a window" if "window" in SCHEMES[name].options else ""
         raise ValueError(
-            f"alpha must be {allowed} for a Stream with the {name} scheme, got {alpha}; "
+            f"alpha must be {allowed} for a Stream with the {name} scheme{condition}, got {alpha}; "
             f"{_chain_remedy(name, alpha)}"
         )
-    return _SCHEMES[name](alpha) if degree == 1 else _SCHEMES[name](alpha, degree)
+    return CausalCaputo(alpha) if name == "caputo" else scheme_named(name, alpha, degree)
 
 
 def _require_options(scheme: str, degree: int, window: int | None) -> None:
     """Refuse the options that only the Grünwald-Letnikov scheme has."""
-    if scheme == "grunwald_letnikov":
-        return
-    if degree != 1:
+    if window is not None:
+        require_option(scheme, "window")
+    if degree != 1 and scheme != "grunwald_letnikov":
         raise ValueError(
             f"degree must be 1 for a Stream with the {scheme} scheme, got {degree}, since a higher "
             "degree needs later samples; use scheme='grunwald_letnikov' with degree=2, or a "
             "CaputoStream"
-        )
-    if window is not None:
-        raise ValueError(
-            f"window must be None for a Stream with the {scheme} scheme, got {window}; only "
-            "scheme='grunwald_letnikov' has a window"
         )
 
 
@@ -110,8 +101,9 @@ def checked_settings(
     dtype: Any,
 ) -> Settings:
     order = real_number("alpha", alpha)
-    scheme = one_of("scheme", scheme, tuple(_SCHEMES))
-    degree, window = integer("degree", degree, 1), optional_count("window", window)
+    scheme = one_of("scheme", scheme, _NAMES)
+    degree, window = optional_degree(degree), optional_count("window", window)
+    degree = 1 if degree is None else degree
     _require_options(scheme, degree, window)
     if max_steps is None:
         max_steps = MOST_STEPS if window else _USUAL_STEPS
@@ -132,7 +124,7 @@ def checked_settings(
 
 def write_settings(settings: Settings, header: Floats) -> None:
     header[ALPHA], header[DX] = settings.alpha, settings.dx
-    header[SCHEME] = list(_SCHEMES).index(settings.scheme)
+    header[SCHEME] = _NAMES.index(settings.scheme)
     header[SIZE], header[LIMIT] = settings.size, settings.max_steps
     header[DEGREE], header[WINDOW] = settings.degree, settings.window or 0
     header[DTYPE] = _DTYPES.index(settings.dtype)
@@ -143,7 +135,7 @@ def read_settings(buffer: Floats, shape: tuple[int, ...]) -> Settings:
     return Settings(
         alpha=header[ALPHA],
         dx=header[DX],
-        scheme=list(_SCHEMES)[int(header[SCHEME])],
+        scheme=_NAMES[int(header[SCHEME])],
         shape=shape,
         max_steps=int(header[LIMIT]),
         degree=int(header[DEGREE]),

@@ -8,7 +8,7 @@ from typing import Any, Literal, cast
 from numpy.typing import ArrayLike, NDArray
 
 from .._engine import dispatch
-from .._engine.even import EvenlySpaced, on_positions
+from .._engine.even import EvenlySpaced, on_grid
 from .._engine.inverse import Inverse
 from .._engine.operations import Operation, Uniform
 from .._inputs.orders import prefer_whole, rounding_of
@@ -19,15 +19,11 @@ from .._inputs.scalars import (
     optional_count,
     real_number,
 )
-from .._schemes.accuracy import (
-    HIGHEST_LINEAR_ORDER,
-    RAISE_DEGREE,
-    warn_if_inaccurate,
-    warn_if_too_uneven,
-)
+from .._schemes.accuracy import HIGHEST_LINEAR_ORDER, warn_of_default_degree
 from .._schemes.caputo import Caputo, FlatStartCaputo
 from .._schemes.grunwald_letnikov import GrunwaldLetnikov
 from .._schemes.improved_grunwald_letnikov import ImprovedGrunwaldLetnikov
+from .._schemes.names import optional_degree
 from .._schemes.riemann_liouville import RiemannLiouville
 from ._plain_calls import with_plain_calls
 from ._shared import (
@@ -51,7 +47,7 @@ def grunwald_letnikov(
     alpha: ArrayLike,
     *,
     dx: float = 1.0,
-    degree: int = 1,
+    degree: int | None = 1,
     axis: int | str = AUTOMATIC_AXIS,
     window: int | None = None,
     method: Method = "auto",
@@ -94,7 +90,7 @@ def grunwald_letnikov(
     [0.0, 1.5, 4.0, 6.0]
     """
     options = settings(dx, window, method, workers)
-    degree = integer("degree", degree)
+    degree = optional_degree(degree)
 
     def build(order: float) -> Operation:
         return Uniform(GrunwaldLetnikov(order, degree), *options)
@@ -201,9 +197,7 @@ def _interpolating(
     dx, _, method, workers = options
     if scheme.alpha == 2 and method == "soe":  # Order 2 has no distant past.
         method = "direct"
-    if positions is None:
-        return Uniform(scheme, dx, None, method, workers)
-    return on_positions(positions, scheme, method, workers)
+    return on_grid(scheme, dx, positions, method, workers)
 
 
 @with_plain_calls(RiemannLiouville, warns_above=HIGHEST_LINEAR_ORDER)
@@ -257,7 +251,7 @@ def riemann_liouville(
     """
     options = settings(dx, None, method, workers)
     is_reversed = is_right(side)
-    degree = None if degree is None else integer("degree", degree)
+    degree = optional_degree(degree)
     positions = None if x is None else directed_positions(x, options.dx, is_reversed)
     built: list[tuple[float, Operation]] = []
 
@@ -272,10 +266,7 @@ def riemann_liouville(
     # An operation that met gaps has warned already, and would refuse a higher degree.
     orders = [order for order, each in built if not getattr(each, "has_met_gaps", False)]
     if degree is None and orders:
-        if positions is None or positions.even is not None:
-            warn_if_inaccurate("riemann_liouville", max(orders), RAISE_DEGREE)
-        else:
-            warn_if_too_uneven(max(orders))
+        warn_of_default_degree("riemann_liouville", max(orders), positions)
     return result
 
 
@@ -334,7 +325,7 @@ def caputo(
     """
     options = settings(dx, None, method, workers)
     is_reversed = is_right(side)
-    degree = None if degree is None else integer("degree", degree)
+    degree = optional_degree(degree)
     positions = None if x is None else directed_positions(x, options.dx, is_reversed)
     scheme = Caputo if initial_slope is None else FlatStartCaputo
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations  # so that help() shows short names of types
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._engine.even import on_positions
+from .._engine.even import on_grid
 from .._engine.overlap import detached, overlaps
 from .._engine.prepared import Prepared, apply_serially, apply_to_columns, dense_matrix, prepare
 from .._engine.prepared_uneven import PreparedUneven
@@ -16,38 +16,19 @@ from .._engine.uneven import Uneven
 from .._engine.views import real_parts
 from .._inputs.arrays import FLOAT64, as_clean, numeric_array, output_array
 from .._inputs.orders import prefer_whole, rounding_of
-from .._inputs.positions import check_position_count, directed_positions
+from .._inputs.positions import Positions, check_position_count, directed_positions
 from .._inputs.scalars import SIDES, integer, one_of, optional_count, positive_number, real_number
 from .._inputs.stored import require_fields, require_version
 from .._runtime.compiler.signatures import Array
 from .._runtime.data.allocation import require_memory
 from .._runtime.data.records import handle_of, record_of
-from .._schemes.accuracy import RAISE_DEGREE, warn_if_inaccurate, warn_if_too_uneven
+from .._schemes.accuracy import warn_of_default_degree
 from .._schemes.base import Scheme
-from .._schemes.caputo import Caputo
-from .._schemes.grunwald_letnikov import GrunwaldLetnikov
-from .._schemes.improved_grunwald_letnikov import ImprovedGrunwaldLetnikov
-from .._schemes.riemann_liouville import RiemannLiouville
-from .._schemes.riesz import HalfRiesz
+from .._schemes.names import SCHEMES, optional_degree, require_option, scheme_named
 from ._numba_type import operator_type
 from ._shared import Side
 
-_SCHEMES: dict[str, Callable[..., Scheme]] = {
-    "grunwald_letnikov": GrunwaldLetnikov,
-    "improved_grunwald_letnikov": ImprovedGrunwaldLetnikov,
-    "riemann_liouville": RiemannLiouville,
-    "caputo": Caputo,
-    "riesz": HalfRiesz,
-}
-_ONE_SIDED = tuple(name for name in _SCHEMES if name != "riesz")
-# The arguments that only some schemes take: the default of each, and those schemes.
-_OPTIONS = {
-    "degree": (None, ("caputo", "riemann_liouville", "grunwald_letnikov")),
-    "window": (None, ("grunwald_letnikov",)),
-    "side": ("left", _ONE_SIDED),
-    "shift": (0, ("grunwald_letnikov",)),
-    "x": (None, ("caputo", "riemann_liouville")),
-}
+_OPTIONS = {"degree": None, "window": None, "side": "left", "shift": 0, "x": None}  # the defaults
 _COMMON = "alpha", "n", "dx", "scheme"
 _FORMAT = 2  # of pickles
 _FORMAT_1_DEFAULTS = {"version": 1, "side": "left", "shift": 0, "x": None}  # what that format lacks
@@ -59,7 +40,7 @@ def _given_options(settings: dict[str, Any]) -> list[str]:
     """Return the names of the options that differ from their defaults."""
     return [
         name
-        for name, (default, _) in _OPTIONS.items()
+        for name, default in _OPTIONS.items()
         if settings[name] is not None and (default is None or settings[name] != default)
     ]
 
@@ -67,12 +48,8 @@ def _given_options(settings: dict[str, Any]) -> list[str]:
 def _check_options(settings: dict[str, Any]) -> None:
     """Refuse arguments that mean nothing together."""
     for option in _given_options(settings):
-        _, owners = _OPTIONS[option]
-        if settings["scheme"] not in owners:
-            raise ValueError(
-                f"{option} belongs to scheme={' or '.join(map(repr, owners))}, got it with "
-                f"{settings['scheme']!r}; leave it out"
-            )
+        if option != "x":  # Every scheme takes evenly spaced positions.
+            require_option(settings["scheme"], option)
     if settings["shift"] not in (0, 1):
         raise ValueError(f"shift must be 0 or 1, got {settings['shift']}")
     if settings["shift"] and settings["degree"] == 2:
@@ -82,20 +59,18 @@ def _check_options(settings: dict[str, Any]) -> None:
         )
 
 
-def _prepare(scheme: Any, settings: dict[str, Any]) -> Prepared | PreparedUneven:
+def _prepare(
+    scheme: Scheme, positions: Positions | None, settings: dict[str, Any]
+) -> Prepared | PreparedUneven:
     """Prepare a scheme on the grid that the user's arguments describe."""
-    n, dx, is_right = settings["n"], settings["dx"], settings["side"] == "right"
-    if settings["x"] is not None:
-        positions = directed_positions(settings["x"], dx, is_right)
+    n, is_right, is_shifted = settings["n"], settings["side"] == "right", settings["shift"] == 1
+    if positions is not None:
         check_position_count(positions.points.size, n)
-        if positions.even is None or positions.even.is_coarse:
-            operation = on_positions(positions, scheme, "auto", None)
-            if isinstance(operation, Uneven):
-                operation.check(n)
-                return PreparedUneven(operation, is_right, settings)
-        if positions.even is not None:
-            dx = positions.even.step
-    return prepare(scheme, n, dx, settings["window"], is_right, settings["shift"] == 1, settings)
+    operation = on_grid(scheme, settings["dx"], positions, "auto", None, avoids_fft=True)
+    if isinstance(operation, Uneven):
+        operation.check(n)
+        return PreparedUneven(operation, is_right, settings)
+    return prepare(scheme, n, operation.dx, settings["window"], is_right, is_shifted, settings)
 
 
 class Differintegral:
@@ -126,9 +101,9 @@ class Differintegral:
         1 gives the shifted Grünwald formula, whose sums start one sample ahead, with a zero beyond
         the end. The shift makes diffusion of an order between 1 and 2 stable.
     x : array_like, optional
-        The `n` positions of the samples, as in `caputo` and `riemann_liouville`. If they are
-        unevenly spaced, the first product with the transpose stores the matrix, and the object
-        does not work inside ``@njit``.
+        The `n` positions of the samples, in place of `dx`. Only "caputo" and "riemann_liouville"
+        take unevenly spaced positions. With those, the first product with the transpose stores the
+        matrix, and the object does not work inside ``@njit``.
 
     Examples
     --------
@@ -164,24 +139,23 @@ class Differintegral:
             "alpha": real_number("alpha", alpha),
             "n": integer("n", n, 1),
             "dx": positive_number("dx", dx),
-            "scheme": one_of("scheme", scheme, tuple(_SCHEMES)),
-            "degree": optional_count("degree", degree),
+            "scheme": one_of("scheme", scheme, tuple(SCHEMES)),
+            "degree": optional_degree(degree),
             "window": optional_count("window", window),
             "side": one_of("side", side, SIDES),
             "shift": integer("shift", shift),
             "x": None if x is None else numeric_array("x", x).copy(),
         }
         _check_options(settings)
-        degrees = () if degree is None else (settings["degree"],)
-        kind = prefer_whole(
-            lambda order: _SCHEMES[scheme](order, *degrees), settings["alpha"], rounding_of(alpha)
-        )
+        build = partial(scheme_named, scheme, degree=settings["degree"])
+        kind = prefer_whole(build, settings["alpha"], rounding_of(alpha))
         settings["alpha"] = kind.alpha
-        self._hold(_prepare(kind, settings), is_transposed=False)
-        if degree is None and isinstance(self._prepared, PreparedUneven):
-            warn_if_too_uneven(kind.alpha)
-        elif degree is None:
-            warn_if_inaccurate(scheme, kind.alpha, RAISE_DEGREE)
+        positions = None
+        if x is not None:
+            positions = directed_positions(settings["x"], settings["dx"], side == "right")
+        self._hold(_prepare(kind, positions, settings), is_transposed=False)
+        if degree is None:
+            warn_of_default_degree(scheme, kind.alpha, positions)
 
     def _hold(self, prepared: Prepared | PreparedUneven, is_transposed: bool) -> None:
         if hasattr(self, "_prepared"):

@@ -50,7 +50,9 @@ nan_policy : {"propagate", "omit", "raise"}
     "{method}": """method : {"auto", "direct", "fft", "soe"}
     The algorithm that evaluates the sums. The choice affects only speed and rounding errors, so
     you can leave it out. `choose_method` describes each algorithm.""",
-    "{shared}": """dx : float
+    "{shared}": """{common}
+    If `alpha` is an array, it broadcasts against the axes other than `axis`.""",
+    "{common}": """dx : float
     The spacing of the samples.
 axis : int or str, optional
     The time axis. The default is the last axis of an array, and the rows of a table. For xarray,
@@ -65,7 +67,7 @@ Returns
 -------
 ndarray, or the kind of container given
     The value at every sample. Float32 and complex input keep their type, and other input gives
-    float64. If `alpha` is an array, it broadcasts against the axes other than `axis`.""",
+    float64.""",
 }
 
 

@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 from .._containers import apply, default_axis
 from .._containers.sample_orders import sample_orders
 from .._engine.variable_order import VariableOrder
-from .._inputs.positions import positions_of
-from .._inputs.scalars import AUTOMATIC_AXIS, integer, one_of, optional_count, positive_number
+from .._inputs.positions import directed_positions
+from .._inputs.scalars import AUTOMATIC_AXIS, one_of, optional_count, positive_number
+from .._schemes.names import optional_degree
+from ._shared import documented
 
-_SCHEMES = "caputo", "riemann_liouville", "grunwald_letnikov"
+_NAMES = "caputo", "riemann_liouville", "grunwald_letnikov"
 
 
+@documented
 def variable_order(
     y: ArrayLike,
     alpha: ArrayLike,
@@ -39,35 +42,19 @@ def variable_order(
         The samples. The integral or derivative starts at the first sample.
     alpha : array_like, Series, DataFrame, DataArray or Dask array
         One order for each sample along the axis, or an array of the shape of `y`. If both have
-        labels, the orders are matched to the samples by label.
+        labels, the orders are matched to the samples by label. `out` may overlap `alpha` too.
     scheme : {"caputo", "riemann_liouville", "grunwald_letnikov"}
         The function for a constant order, whose limits on `alpha`, `x` and `degree` apply here.
     order_at : {"output", "input"}
         With "output", output ``j`` is that of the constant order ``alpha[j]``. With "input", each
         past sample keeps the order of its own time. For "caputo", each past increment then keeps
         the order at its right end, `alpha` must be at most 1, and `degree` must be 1.
-    dx : float
-        The spacing of the samples.
     x : array_like, optional
         The increasing positions of the samples, in place of `dx`. "grunwald_letnikov" needs evenly
         spaced positions.
     degree : int, optional
         As in the function that `scheme` names.
-    axis : int or str, optional
-        The time axis. The default is the last axis of an array, and the rows of a table. For
-        xarray, the axis may be the name of a dimension.
-    workers : int, optional
-        The most threads to use. By default, all threads are used. The result is identical for any
-        number of workers.
-    out : ndarray, optional
-        An array to hold the result, with the result's shape and dtype. `out` may overlap `y` or
-        `alpha`.
-
-    Returns
-    -------
-    ndarray, or the kind of container given
-        The value at every sample. Float32 and complex input keep their type, and other input gives
-        float64.
+    {common}
 
     Notes
     -----
@@ -84,25 +71,16 @@ def variable_order(
     >>> variable_order([0, 1, 4, 9], [0, 0, 1, 1], order_at="input").tolist()
     [0.0, 1.0, 4.0, 6.0]
     """
-    one_of("scheme", scheme, _SCHEMES)
+    one_of("scheme", scheme, _NAMES)
     is_at_input = one_of("order_at", order_at, ("output", "input")) == "input"
     step = positive_number("dx", dx)
-    degree = None if degree is None else integer("degree", degree)
+    degree = optional_degree(degree)
     if scheme == "caputo" and is_at_input and degree not in (None, 1):
         raise ValueError(
             f"degree must be 1 for the Caputo derivative with order_at='input', got {degree}. One "
             "order for each increment limits the rate of convergence to 1, so leave degree out"
         )
-    if x is not None and step != 1:
-        raise ValueError(f"give either x or dx, got both, with dx={dx}; leave dx out")
-    positions = None if x is None else positions_of(x)
-    if scheme == "grunwald_letnikov" and positions is not None and positions.points.size > 1:
-        if positions.even is None:
-            raise ValueError(
-                "scheme='grunwald_letnikov' needs evenly spaced positions x; use "
-                "scheme='riemann_liouville', which approximates the same operator"
-            )
-        step = positions.even.step
+    positions = None if x is None else directed_positions(x, step, is_reversed=False)
     if axis is AUTOMATIC_AXIS:
         axis = default_axis("y", y)
     orders = sample_orders(y, alpha, axis)

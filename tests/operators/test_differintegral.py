@@ -179,7 +179,7 @@ def test_scipy_takes_it():
         ({"shift": -1}, "shift must be 0 or 1"),
         ({"shift": 1, "degree": 2}, "shift=1 needs degree 1"),
         ({"scheme": "caputo", "shift": 1}, "shift belongs to"),
-        ({"x": [0, 1, 2, 3]}, "x belongs to"),
+        ({"x": [0, 1, 2, 4]}, "needs evenly spaced positions"),
         ({"scheme": "caputo", "x": [0, 1, 2, 4], "dx": 2}, "either x or dx"),
         ({"scheme": "caputo", "x": [0, 1, 2]}, "each of the 4 samples"),
         ({"scheme": "caputo", "x": [0, 2, 1, 3]}, "strictly increasing"),

@@ -87,7 +87,10 @@ def test_an_uneven_grid(scheme, alpha, side):
 
 
 @pytest.mark.parametrize("side", SIDES)
-@pytest.mark.parametrize(("scheme", "alpha", "degree"), [("rl", -2.5, None), ("caputo", 1.5, 3)])
+@pytest.mark.parametrize(
+    ("scheme", "alpha", "degree"),
+    [("rl", -2.5, None), ("caputo", 1.5, 3), ("gl", 0.5, 2), ("gli", 0.5, None)],
+)
 def test_even_positions_work_as_dx_does(scheme, alpha, degree, side):
     operator = prepared(scheme, alpha, 21, x=np.linspace(1, 3, 21), degree=degree, side=side)
     matrix = reference.matrix(scheme, alpha, 21, degree).astype(float) * 10**alpha

@@ -7,7 +7,7 @@ import pytest
 import reference
 from support import METHODS, assert_close, assert_within, noise
 
-from differint_fast import grunwald_letnikov, mittag_leffler
+from differint_fast import Stream, grunwald_letnikov, mittag_leffler
 
 CONTRACT = 1e-13
 NEAR_WHOLE = [whole + side * 1e-9 for whole in (-1, 0, 1) for side in (-1, 1)]
@@ -80,6 +80,12 @@ def test_the_rate_of_convergence(alpha, start, rate):
         return abs(lubich(y, alpha, dx=1 / steps)[-1] - exact)
 
     assert math.log2(error(1000) / error(2000)) == pytest.approx(rate, abs=0.05)
+
+
+def test_a_degree_of_none_is_the_default():
+    y, expected = [1, 2, 3], [1, 1.5, 1.875]
+    assert grunwald_letnikov(y, 0.5, degree=None).tolist() == expected
+    assert Stream(0.5, degree=None).extend(y).tolist() == expected
 
 
 def test_refusals():

@@ -230,3 +230,8 @@ def test_version_2_checkpoints_open():
         y = y if dtype == "complex128" else y.real
         expected = convolved(y, weights(alpha, window or 300, degree) * 0.01**-alpha)
         assert_close(stream.extend(y[150:]), expected[150:], 1e-12)
+
+
+def test_a_refused_order_mentions_the_window():
+    with pytest.raises(ValueError, match="scheme without a window, got"):
+        Stream(2.5)
