@@ -22,6 +22,7 @@ from .._schemes.accuracy import warn_of_default_degree
 from .._schemes.base import SAFE_ORDER
 from .._schemes.names import scheme_named
 from .._schemes.rectangle import Rectangle
+from .dispatch import has_modes
 from .even import on_grid
 from .missing import Labels
 from .operations import Operation, Uniform
@@ -30,6 +31,7 @@ from .panels import panels_for
 from .rows import GROUP
 from .scaling import step_factor
 from .slabs import transform
+from .uneven import Uneven
 from .views import real_parts
 
 _THREAD_ORDERS = 1 << 16  # orders that repay waking a thread
@@ -55,7 +57,7 @@ class VariableOrder(Operation):
     def _takes_increments(self) -> bool:
         return self.is_at_input and self.scheme == "caputo"
 
-    def _constant(self, order: float) -> Operation:
+    def _constant(self, order: float) -> Uniform | Uneven:
         """Return the operation of one order, or refuse the order."""
         if self._takes_increments and order > 1:
             raise ValueError(
@@ -63,7 +65,9 @@ class VariableOrder(Operation):
                 f"{order}; use order_at='output', or scheme='riemann_liouville'"
             )
         scheme = scheme_named(self.scheme, order, self.degree)
-        return on_grid(scheme, self.dx, self.positions, "auto", self.workers)
+        # The FFT's error is relative to the largest output, and would swamp the first outputs.
+        method = "auto" if has_modes(order) else "direct"
+        return on_grid(scheme, self.dx, self.positions, method, self.workers, avoids_fft=True)
 
     def orders_like(self, shape: tuple[int, ...], axis: int) -> Any:
         """Return the orders with an axis for each axis of the samples, or refuse their shape."""
@@ -187,7 +191,7 @@ class VariableOrder(Operation):
                 for operation, own in zip(operations, inputs, strict=False):
                     self._add_outputs(operation, own.reshape(rows.shape), total)
 
-    def _on_inputs(self, order: float) -> tuple[Operation, float]:
+    def _on_inputs(self, order: float) -> tuple[Uniform | Uneven, float]:
         """Return the operation for a node's inputs, and the factor that those inputs need."""
         operation = self._constant(order)
         if self._takes_increments and isinstance(operation, Uniform):
@@ -196,13 +200,21 @@ class VariableOrder(Operation):
             return integral, step_factor(order, operation.dx)
         return operation, 1.0
 
-    def _add_outputs(self, operation: Operation, inputs: Floats, total: Floats) -> None:
+    def _add_outputs(self, operation: Uniform | Uneven, inputs: Floats, total: Floats) -> None:
         """Add the operation's outputs to the total. The inputs may be overwritten."""
         if isinstance(operation, Uniform):
-            scheme, dx = operation.scheme, operation.dx
-            transform(scheme, inputs, total, dx=dx, axis=1, workers=self.workers, adds=True)
+            scheme, dx, method = operation.scheme, operation.dx, operation.method
+            transform(
+                scheme, inputs, total, dx=dx, axis=1, method=method, workers=self.workers, adds=True
+            )
             if self._takes_increments and scheme.alpha == 0:
                 total[:, 0] = inputs[:, 1]  # At order 1, `caputo` starts with the first slope.
+            return
+        if self._takes_increments and operation.scheme.alpha == 1:
+            # A slope has no memory, but a running sum would carry a NaN to every later output.
+            slopes = inputs[:, 1:] / np.diff(operation.x)
+            total[:, 1:] += slopes
+            total[:, 0] = slopes[:, 0]
             return
         if self._takes_increments:  # The kernels for uneven grids take only samples.
             accumulate.run(inputs)

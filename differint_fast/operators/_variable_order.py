@@ -34,7 +34,9 @@ def variable_order(
     """Return the derivative or integral of samples, with an order that changes over time.
 
     The function interpolates between the results of constant orders. Orders from 0.15 to 0.85 need
-    about 20 constant orders. A narrower range, or a few distinct orders, needs fewer.
+    about 20 constant orders. A narrower range, or a few distinct orders, needs fewer. The time is
+    linear in the number of samples for -2 < alpha < 2, and quadratic for fractional orders and
+    integrals outside that range.
 
     Parameters
     ----------

@@ -145,6 +145,17 @@ def test_noise_with_whole_orders_among_the_others(scheme, degree, low, high, ord
     assert_bound(noise(n), alpha, outputs, scheme, order_at, dx=0.01, degree=degree)
 
 
+@pytest.mark.parametrize("order_at", PLACES)
+@pytest.mark.parametrize(
+    ("scheme", "degree", "low", "high"),
+    [(GL, 1, -3.5, -2.5), (GL, 2, -2, -2), (RL, 1, -3.5, -2.5), (RL, 2, -3, -3), (GL, 1, 2.4, 2.5)],
+)
+def test_orders_beyond_2_keep_their_first_outputs(scheme, degree, low, high, order_at):
+    n = 5000
+    y, alpha = np.arange(1.0, n + 1) ** 3, np.linspace(low, high, n)
+    assert_bound(y, alpha, [1, 2, 5, 30], scheme, order_at, degree=degree)
+
+
 GRIDS = {
     "graded": np.linspace(0, 1, 400) ** 8,
     "tiny": 1e-100 * np.linspace(0, 1, 400) ** 2,
@@ -258,6 +269,16 @@ def test_a_bad_sample_spoils_only_what_depends_on_it(bad, order_at):
     assert np.array_equal(~np.isfinite(result), is_spoiled)
     expected = variable_order(clean, alpha, order_at=order_at)
     assert_close(result[~is_spoiled], expected[~is_spoiled])
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_order_1_forgets_a_bad_increment_on_an_uneven_grid(bad):
+    alpha, x = [0.5, 0.5, 1, 1, 0.5, 0.5], [0, 1, 2, 3, 4, 5.5]
+    with pytest.warns(RuntimeWarning, match="samples in y"):
+        result = variable_order([0, 1, bad, 3, 4, 5], alpha, order_at="input", x=x)
+    assert np.isfinite(result).tolist() == [True, True, False, False, True, True]
+    expected = [direct_sum(np.arange(6.0), alpha, j, CAPUTO, "input", x=x)[0] for j in (4, 5)]
+    assert_close(result[4:], expected)
 
 
 def test_an_inaccurate_default_degree_warns():
