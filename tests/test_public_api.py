@@ -12,7 +12,7 @@ GRID = "alpha, f_name, domain_start=0.0, domain_end=1.0, num_points=100"
 SIGNATURES = {
     "grunwald_letnikov": f"y, alpha, *, dx=1.0, degree=1, {AXIS}, window=None, {KERNEL}, "
     "precision='double'",
-    "grunwald_letnikov_inverse": f"z, alpha, *, dx=1.0, {AXIS}, window=None, {KERNEL}",
+    "grunwald_letnikov_inverse": f"z, alpha, *, dx=1.0, degree=1, {AXIS}, window=None, {KERNEL}",
     "improved_grunwald_letnikov": f"y, alpha, *, dx=1.0, {AXIS}, {KERNEL}, precision='double'",
     "riemann_liouville": f"y, alpha, *, dx=1.0, x=None, degree=None, {AXIS}, {KERNEL}, "
     "precision='double'",

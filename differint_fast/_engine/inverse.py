@@ -19,9 +19,10 @@ HARMFUL_GROWTH = 1e8  # An error that grows this much takes half of the digits o
 
 @dataclass
 class Inverse(Operation):
-    """Undoes the order that `full_memory` undoes, when it was applied with a window."""
+    """Undoes the scheme `forward`, when it was applied with a window."""
 
-    full_memory: Uniform
+    forward: GrunwaldLetnikov
+    full_memory: Uniform  # the inverse without a window
     window: int
     workers: int | None
 
@@ -38,8 +39,8 @@ class Inverse(Operation):
 
     def _warn_if_unstable(self, samples: int) -> None:
         """Follow one unit of error through the series, for the orders that may magnify it."""
-        forward = GrunwaldLetnikov(-self.full_memory.scheme.alpha)
-        if abs(forward.alpha) <= 1 or self.window >= (forward.reach or samples):
+        forward = self.forward
+        if abs(forward.alpha) <= 1 and forward.degree == 1:
             return
         impulse = np.zeros((1, samples))
         impulse[0, 0] = 1
@@ -55,11 +56,13 @@ class Inverse(Operation):
             )
 
     def _solve(self, rows: Floats) -> Floats:
-        backward = self.full_memory.scheme
-        forward = GrunwaldLetnikov(-backward.alpha)
+        forward, backward = self.forward, self.full_memory.scheme
         rows *= step_factor(backward.alpha, self.full_memory.dx)
         if self.window < BLOCKS_FROM:
-            substitute(forward.checked_weights(self.window), rows, self.workers)
+            weights = forward.checked_weights(self.window)
+            if weights[0] != 1:  # The substitution needs a unit diagonal.
+                rows /= weights[0]
+            substitute(weights / weights[0], rows, self.workers)
             return rows
         # Within one window the system has full memory, so the opposite order solves it, once
         # the share of the window before is taken out.

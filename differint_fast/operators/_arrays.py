@@ -104,6 +104,7 @@ def grunwald_letnikov_inverse(
     alpha: ArrayLike,
     *,
     dx: float = 1.0,
+    degree: int | None = 1,
     axis: int | str = AUTOMATIC_AXIS,
     window: int | None = None,
     method: Method = "auto",
@@ -116,7 +117,8 @@ def grunwald_letnikov_inverse(
 
     Without a window, the inverse is the operator of order ``-alpha``. With a window, this function
     solves a triangular system. Errors in `z` grow by up to ``n**alpha`` over ``n`` samples without
-    a window. With a window and ``abs(alpha) > 1``, errors can grow exponentially.
+    a window. With a window and either ``abs(alpha) > 1`` or degree 2, errors can grow
+    exponentially.
 
     Parameters
     ----------
@@ -124,6 +126,8 @@ def grunwald_letnikov_inverse(
         The whole output of `grunwald_letnikov`, from its first value.
     alpha : float or array_like
         The order that was applied.
+    degree : {1, 2}
+        The degree that was applied.
     window : int, optional
         The window that was applied.
     {one_sided}
@@ -135,11 +139,13 @@ def grunwald_letnikov_inverse(
     [1.0, 2.0, 3.0, 4.0]
     """
     step, window, kernel, workers = settings(dx, window, method, workers)
+    degree = optional_degree(degree)
 
     def build(order: float) -> Operation:
-        full_memory = Uniform(GrunwaldLetnikov(-order), step, None, kernel, workers)
-        if window is not None and window < (GrunwaldLetnikov(order).reach or math.inf):
-            return Inverse(full_memory, window, workers)
+        full_memory = Uniform(GrunwaldLetnikov(-order, degree), step, None, kernel, workers)
+        forward = GrunwaldLetnikov(order, degree)
+        if window is not None and window < (forward.reach or math.inf):
+            return Inverse(forward, full_memory, window, workers)
         return full_memory
 
     return run(build, alpha, z, axis, out, is_right(side), nan_policy, data_name="z")

@@ -7,7 +7,7 @@ import pytest
 import reference
 from support import METHODS, assert_close, assert_within, noise
 
-from differint_fast import Stream, grunwald_letnikov, mittag_leffler
+from differint_fast import Stream, grunwald_letnikov, grunwald_letnikov_inverse, mittag_leffler
 
 CONTRACT = 1e-13
 NEAR_WHOLE = [whole + side * 1e-9 for whole in (-1, 0, 1) for side in (-1, 1)]
@@ -86,6 +86,19 @@ def test_a_degree_of_none_is_the_default():
     y, expected = [1, 2, 3], [1, 1.5, 1.875]
     assert grunwald_letnikov(y, 0.5, degree=None).tolist() == expected
     assert Stream(0.5, degree=None).extend(y).tolist() == expected
+
+
+@pytest.mark.parametrize("window", [None, 2, 9, 1100])
+@pytest.mark.parametrize("alpha", [-0.4, 0.5])
+def test_the_inverse(alpha, window):
+    y, options = noise(2, 2500), {"dx": 0.1, "window": window}
+    z = lubich(y, alpha, **options)
+    assert_close(grunwald_letnikov_inverse(z, alpha, degree=2, **options), y, 1e-11)
+
+
+def test_an_unstable_inverse_warns():
+    with pytest.warns(RuntimeWarning, match="unstable"):  # Each error grows by 4/3 in a step.
+        grunwald_letnikov_inverse(noise(200), 1, degree=2, window=2)
 
 
 def test_refusals():

@@ -191,7 +191,7 @@ def test_a_stream_may_have_no_components(options):
     ids=str,
 )
 def test_bad_options(options):
-    with pytest.raises((TypeError, ValueError), match=f"^{next(iter(options))} must"):
+    with pytest.raises((TypeError, ValueError), match=f"^{next(iter(options))} (must|belongs)"):
         Stream(0.5, **options)
 
 
