@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numba.extending import typeof_impl
 from numpy.typing import ArrayLike, NDArray
 
 from .._engine.even import on_grid
@@ -292,11 +293,18 @@ class Differintegral:
     @property
     def _numba_type_(self) -> Any:
         if self._handle is None:
-            raise TypeError(
-                "a Differintegral on an unevenly spaced x does not work in compiled code; pass its "
-                "toarray() instead, or use dx in place of x if only rounding makes the steps differ"
-            )
+            raise AttributeError("_numba_type_")  # so that Numba asks `_type_for_numba`
         return operator_type(_sharing)
+
+
+@typeof_impl.register(Differintegral)
+def _type_for_numba(operator: Differintegral, _: Any) -> Any:
+    if operator._handle is None:
+        raise TypeError(
+            "a Differintegral on an unevenly spaced x does not work in compiled code; pass its "
+            "toarray() instead, or use dx in place of x if only rounding makes the steps differ"
+        )
+    return operator._numba_type_
 
 
 def _view_of(prepared: Prepared | PreparedUneven, is_transposed: bool) -> Differintegral:

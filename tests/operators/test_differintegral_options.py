@@ -1,5 +1,6 @@
 """`side`, `shift` and `x` in `Differintegral`."""
 
+import inspect
 import pickle
 
 import numba
@@ -114,6 +115,12 @@ def test_the_limits_of_an_uneven_grid():
     x = np.linspace(0, 1, 2 * 10**6) ** 2
     with pytest.raises(MemoryError, match="matrix of an unevenly spaced x"):
         prepared("rl", 0.5, x.size, x=x).rmatvec(x)
+
+
+def test_an_operator_on_an_uneven_grid_can_be_inspected():
+    operator = prepared("rl", 0.5, 3, x=[0, 1, 3])
+    assert not hasattr(operator, "_numba_type_")
+    assert dict(inspect.getmembers(operator))["shape"] == (3, 3)
 
 
 def test_the_repr_shows_only_the_options_that_were_given():
