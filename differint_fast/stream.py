@@ -131,7 +131,9 @@ class Stream:
         elif self._store.try_memory(out):
             return out
         memory = self._new_output(out)
-        self._store.try_memory(memory)
+        if not self._store.try_memory(memory):
+            with np.errstate(all="ignore"):
+                _reals(memory)[...] = self._store.history_terms()
         return _result(memory, out)
 
     def push(self, sample: ArrayLike, out: Array | None = None) -> Any:

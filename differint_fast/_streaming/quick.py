@@ -7,8 +7,8 @@ Python's full checks, which then convert an argument or name the fault.
 from .._kernels.soe.grid import Grid, advance
 from .._runtime.compiler.jit import inline, kernel
 from .._runtime.compiler.signatures import Buffer, Floats, Integers, Table
+from .._runtime.data.array_layout import TO_READ, TO_WRITE, matching_data
 from .._runtime.data.borrowed import items_at
-from .._runtime.data.patterns import TO_READ, TO_WRITE, matching_data
 from .header import SIZE
 from .steps import fill_grid_memory, has_room, history_term, take_samples
 

@@ -21,7 +21,7 @@ from .._kernels.soe.sweep import SoePlan
 from .._kernels.soe.tables import BLOCK, GAP
 from .._runtime.compiler.signatures import Array, Floats
 from .._runtime.data.allocation import aligned_zeros, require_memory
-from .._runtime.data.patterns import pattern_of
+from .._runtime.data.array_layout import pattern_of
 from .._runtime.data.records import handle_of, record_of
 from .._runtime.interrupts import run_or_recover
 from .._runtime.parallel.threads import ROUND_WORK
@@ -54,6 +54,10 @@ class Store(ABC):
     @property
     def nbytes(self) -> int:
         return sum(array.nbytes for array in self.arrays)
+
+    def history_terms(self) -> Floats:
+        """Return what `try_memory` writes, for each real series."""
+        return steps.history_term.py_func(self.buffer, np.arange(self.size))
 
     def try_memory(self, out: object) -> bool:
         return quick.memory.run(self.buffer, self._pattern, id(out))
@@ -190,6 +194,9 @@ class GridStore(_ModeStore):
         super().__init__(settings, buffer, tables, handle)
         self.grid: Grid = record_of(handle)
         self.arrays += [self.grid.memory, self.grid.upcoming]
+
+    def history_terms(self) -> Floats:
+        return self.grid.upcoming[: self.size] * self.grid.after
 
     def try_memory(self, out: object) -> bool:
         return quick.grid_memory.run(self.grid, self._pattern, id(out))

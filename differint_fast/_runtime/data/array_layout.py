@@ -1,9 +1,12 @@
 """Checking an argument in compiled code, where Python's checks would outlast a small call.
 
 A kernel gets the `id` of any object, which its caller keeps alive. If the object's type is ndarray,
-the kernel reads the fields that NumPy's C interface fixes.
+the kernel reads the fields that NumPy's C interface fixes. If a probe finds those fields elsewhere,
+no object matches, and Python makes the checks.
 """
 
+import ctypes
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,13 +20,36 @@ _TYPE_OFFSET = object.__basicsize__ - 8
 _TYPE, _DATA, _NDIM, _SHAPE, _STRIDES, _BASE, _DTYPE, _FLAGS = range(8)
 _C_INT = 0xFFFFFFFF  # the part of a word that a C int fills, on Numba's little-endian platforms
 _CONTIGUOUS, _ALIGNED, _WRITEABLE = 0x1, 0x100, 0x400
+_NO_TYPE = -1  # the address of no type
 TO_READ = _CONTIGUOUS | _ALIGNED
 TO_WRITE = TO_READ | _WRITEABLE
 
 
+@cache
+def has_known_layout() -> bool:
+    """Say whether an array's fields are where `matching_data` reads them."""
+    probe = np.empty((2, 3))
+    fields = ctypes.c_int64 * (_FLAGS + 1)
+    if np.ndarray.__basicsize__ < _TYPE_OFFSET + ctypes.sizeof(fields):
+        return False
+    words = fields.from_address(id(probe) + _TYPE_OFFSET)
+    sizes = ctypes.c_int64 * probe.ndim
+    return (
+        words[_TYPE] == id(np.ndarray)
+        and words[_DATA] == probe.ctypes.data
+        and words[_NDIM] & _C_INT == probe.ndim
+        and words[_DTYPE] == id(probe.dtype)
+        and words[_FLAGS] & _C_INT == probe.flags.num
+        # The strides follow the sizes in one block, which shows that the address is safe to read.
+        and words[_STRIDES] == words[_SHAPE] + ctypes.sizeof(sizes)
+        and tuple(sizes.from_address(words[_SHAPE])) == probe.shape
+    )
+
+
 def pattern_of(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Integers:
     """Describe plain arrays of this shape and this built-in dtype, for use in this process."""
-    return np.array([id(np.ndarray), id(np.dtype(dtype.char)), *shape], np.int64)
+    array_type = id(np.ndarray) if has_known_layout() else _NO_TYPE
+    return np.array([array_type, id(np.dtype(dtype.char)), *shape], np.int64)
 
 
 @inline
