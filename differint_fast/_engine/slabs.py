@@ -16,7 +16,7 @@ from .._kernels.convolution import (
     series_groups,
 )
 from .._kernels.direct.along import DirectPlan
-from .._kernels.serial import Serial, run_serial, serial_of
+from .._kernels.serial import run_serial, serial_of
 from .._kernels.soe.tables import BLOCK
 from .._runtime.compiler.signatures import Array, Floats
 from .._schemes.base import Scheme
@@ -147,28 +147,31 @@ def run_plan(
     return all(reports)
 
 
-def _build_serial(scheme: Scheme, total: int) -> Serial:
-    scheme.check_length(total)
-    return serial_of(
-        DirectPlan(scheme.convolution(dispatch.weight_count(scheme, total, None))), total
-    )
+class ShortCall:
+    """A scheme prepared for one series of up to SHORT_CALL doubles."""
 
+    __slots__ = "alpha", "nbytes", "serial"
 
-def short_plan(scheme: Scheme, total: int) -> Serial:
-    """Return the plan for one series of up to SHORT_CALL doubles."""
-    return tables.get((scheme.key, total), _build_serial, scheme, total)
+    def __init__(self, scheme: Scheme, total: int) -> None:
+        scheme.check_length(total)
+        convolution = scheme.convolution(dispatch.weight_count(scheme, total, None))
+        self.alpha, self.serial = scheme.alpha, serial_of(DirectPlan(convolution), total)
+        self.nbytes = self.serial.nbytes
+
+    def run(self, source: Floats, target: Floats, dx: float) -> None:
+        alpha = self.alpha
+        if alpha >= 0:
+            before, after = 1.0, step_factor(alpha, dx)
+        else:
+            before, after = split_scale(alpha, dx, source.size)
+        is_reversed = adds = False  # A call from Python takes no keywords.
+        run_serial.run(self.serial, source, target, before, after, is_reversed, adds)
 
 
 def transform_short(scheme: Scheme, source: Floats, target: Floats, dx: float) -> None:
     """Do what `transform` does, for one series of up to SHORT_CALL doubles, at less overhead."""
     total = source.size
-    serial = short_plan(scheme, total)
-    if scheme.alpha >= 0:
-        before, after = 1.0, step_factor(scheme.alpha, dx)
-    else:
-        before, after = split_scale(scheme.alpha, dx, total)
-    is_reversed = adds = False  # A call from Python takes no keywords.
-    run_serial.run(serial, source, target, before, after, is_reversed, adds)
+    tables.get((scheme.key, total), ShortCall, scheme, total).run(source, target, dx)
 
 
 def is_short(source: Array) -> bool:
