@@ -35,7 +35,7 @@ from .uneven import Uneven
 from .views import real_parts
 
 _THREAD_ORDERS = 1 << 16  # orders that repay waking a thread
-# Arrays of doubles that are held at once: the samples, the orders, the total, and one for each node.
+# A call holds these arrays of doubles: the samples, the orders, the total, and one for each node.
 _WORKING_ARRAYS = 3 + NODES_AT_ONCE
 
 
