@@ -1,4 +1,4 @@
-"""Exponentials and powers of vectors. LLVM would call the scalar library for each lane."""
+"""Elementary functions of vectors. LLVM would call the scalar library for each lane."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 from .._runtime.compiler.jit import inline
 from .._runtime.compiler.signatures import Floats
 from .codegen import DOUBLE, INDEX, LANES, Emitter, emitting
-from .vector import Vector, fma, splat, vector, where_less
+from .vector import Vector, absolute, fma, splat, vector, where_less
 
 _BITS = ir.VectorType(INDEX, LANES)
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves an integer in the low bits
@@ -23,6 +23,12 @@ _ODD_EXP_TERMS, _EVEN_EXP_TERMS = _EXP_TERMS[:-2:2], _EXP_TERMS[1:-2:2]  # from 
 SMALL_EXPONENT = math.log(2) / 2  # Up to here, those terms reach rounding.
 _LARGEST_EXPONENT = 709.2  # 1023 octaves, the range of `_two_to`
 _LOG_TERMS = tuple(2 / math.log(2) / n for n in range(21, 0, -2))
+_ARCTANGENT_TERMS = tuple((-1) ** (n // 2) / n for n in range(41, 0, -2))  # up to tan(pi / 8)
+# The series of sin(pi * x) / x and of cos(pi * x), in x**2. Both reach rounding up to x = 1/2.
+_SINE_TERMS, _COSINE_TERMS = (
+    tuple((-1) ** (n // 2) * math.pi**n / math.factorial(n) for n in range(last, -1, -2))
+    for last in (21, 22)
+)
 
 
 def _each(value: int) -> Any:
@@ -52,6 +58,11 @@ def _exponent(_: Any, positive: Any) -> Any:
         return emit.builder.fsub(shifted, emit.splat(DOUBLE(2.0**_MANTISSA_BITS + _BIAS)))
 
     return emitting(vector, (positive,), body)
+
+
+@intrinsic
+def nearest_whole(_: Any, value: Any) -> Any:
+    return emitting(vector, (value,), lambda emit, lanes: emit.call("rint", lanes))
 
 
 @inline
@@ -115,12 +126,48 @@ def split_exponent(exponent: float) -> Exponent:
 
 
 @inline
+def _octaves_and_log2(x: Vector) -> tuple[Vector, Vector]:
+    octaves = _exponent(x * math.sqrt(2.0))
+    mantissa = x * _two_to(_ROUNDER - octaves)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    return octaves, ratio * polynomial(_LOG_TERMS, ratio * ratio)
+
+
+@inline
+def octaves_and_log(x: Vector) -> tuple[Vector, Vector]:
+    """Return a whole n and a small y, so that a normal x > 0 is 2**n * exp(y)."""
+    octaves, log2 = _octaves_and_log2(x)
+    return octaves, log2 * math.log(2.0)
+
+
+@inline
 def power(x: Vector, exponent: Exponent) -> Vector:
     """Return x**exponent for normal x > 0."""
     high, low = exponent
-    octave = _exponent(x * math.sqrt(2.0))
-    mantissa = x * _two_to(_ROUNDER - octave)
-    ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    fraction = fma(ratio * polynomial(_LOG_TERMS, ratio * ratio), high + low, octave * low)
+    octave, log2 = _octaves_and_log2(x)
+    fraction = fma(log2, high + low, octave * low)
     whole = (fma(octave, high, fraction) + _ROUNDER) - _ROUNDER
     return _scaled_exp(((octave * high - whole) + fraction) * math.log(2.0), whole)
+
+
+@inline
+def cos_and_sin(turns: Vector) -> tuple[Vector, Vector]:
+    """Return the cosine and the sine of 2 * pi * turns, by doubling half of the angle."""
+    x = turns - nearest_whole(turns)
+    sin, cos = x * polynomial(_SINE_TERMS, x * x), polynomial(_COSINE_TERMS, x * x)
+    return (cos - sin) * (cos + sin), 2.0 * sin * cos
+
+
+@inline
+def angle(real: Vector, imag: Vector) -> Vector:
+    """Return the phase of real + 1j * imag, from -pi to pi. The phase of zero is 0."""
+    x, y = absolute(real), absolute(imag)
+    small, large = where_less(y, x, y, x), where_less(y, x, x, y)
+    limit = large * math.tan(math.pi / 8)  # From here on, the angle is measured from the diagonal.
+    below = where_less(limit, small, small + large, where_less(0.0, large, large, 1.0))
+    tangent = where_less(limit, small, small - large, small) / below
+    start = where_less(limit, small, math.pi / 4, 0.0)
+    result = fma(tangent, polynomial(_ARCTANGENT_TERMS, tangent * tangent), start)
+    result = where_less(x, y, math.pi / 2 - result, result)
+    result = where_less(real, 0.0, math.pi - result, result)
+    return where_less(imag, 0.0, 0.0 - result, result)
