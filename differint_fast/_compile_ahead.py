@@ -22,7 +22,6 @@ from ._runtime.compiler.notice import silence
 from ._runtime.limits import allowed_memory
 from ._runtime.parallel.threads import thread_count
 from .solvers import solve_fde
-from .systems import delay, s
 
 _PROCESS_BYTES = 600 << 20  # the memory that one compiling process takes, at most
 _MOST_PROCESSES = 16  # Each process compiles the inline functions again, so more would gain little.
@@ -64,13 +63,10 @@ def _kernel_tasks() -> list[Task]:
 
 def _solver_tasks() -> list[Task]:
     """Return the work that needs many kernels, and so comes last."""
-    tasks = [
+    return [
         Task(f"adapter for a jitted fun, {count} args", partial(_compile_adapter, count))
         for count in range(len(_SAMPLE_FUNCTIONS))
     ]
-    for system in 1 / (s + 1), (delay(0.5) / s).feedback():
-        tasks.append(Task(f"step response of {system}", partial(system.step, 1.0)))
-    return tasks
 
 
 def serve() -> None:

@@ -167,9 +167,11 @@ def test_the_names_of_linear_systems():
     assert {name: plain_signature(getattr(systems.s, name)) for name in methods} == {
         "approximate": "band, rtol=0.001",
         "feedback": "other=1, sign=-1",
-        "response": f"u, dx=1.0, hold=False, {AXIS}, *, rtol=1e-08, workers=None",
+        "from_lti": "system",
+        "response": f"u, dx=1.0, hold=False, {AXIS}, *, x=None, rtol=1e-08, workers=None",
         "to_control": "omega",
         **dict.fromkeys(["step", "impulse"], "t, rtol=1e-08"),
-        **dict.fromkeys(["dc_gain", "is_stable", "margins", "poles"], ""),
+        **dict.fromkeys(["dc_gain", "default_times", "is_stable", "margins", "poles"], ""),
     }
-    assert list(vars(systems.s.margins())) == ["gain", "phase", "gain_crossover", "phase_crossover"]
+    names = ["gain", "phase", "gain_crossover", "phase_crossover", "stable"]
+    assert list(vars(systems.s.margins())) == names

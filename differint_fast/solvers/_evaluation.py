@@ -7,10 +7,8 @@ from .._runtime.data.borrowed import on_stack
 from .._simd.codegen import LANES
 from .._simd.vector import load, splat, store
 from ._trajectory.pieces import (
-    LEAST_RATIO,
     Pieces,
     evaluate_lanes,
-    next_legendre,
     piece_at,
     starts_before,
     time_into,
@@ -59,26 +57,3 @@ def evaluate_pieces(
                 break
         evaluate_lanes(pieces, piece, load(fractions, 0), out[done : done + count])
         done += count
-
-
-@kernel
-def evaluate_slopes(pieces: Pieces, times: Table, out: Buffer) -> None:
-    """Fill `out` with the derivative of the first equation, at times after the start."""
-    alpha, piece = pieces.orders[0], 0
-    for i, t in enumerate(times):
-        if not _holds(pieces, piece, t):
-            piece = piece_at(pieces, pieces.count, exactly(t))
-        size, segment_time = pieces.sizes[piece], pieces.segment_times[piece]
-        fraction = _fraction(pieces, piece, t)
-        # The derivative of u * P[k] is (k + 1) * P[k] + sum((2 j + 1) * P[j] for j < k).
-        previous, current, lower_sum, slope = 0.0, 1.0, 0.0, 0.0
-        for k, term in enumerate(pieces.terms[piece, 0]):
-            slope += term * ((k + 1) * current + lower_sum)
-            lower_sum += (2 * k + 1) * current
-            previous, current = current, next_legendre(k, fraction, previous, current)
-        out[i] = slope / size
-        jump_term, kink_term = pieces.jump_terms[piece, 0], pieces.kink_terms[piece, 0]
-        if jump_term != 0 or kink_term != 0:
-            ratio = (segment_time + fraction * size) / (segment_time + size) + LEAST_RATIO
-            factor = alpha * jump_term + (alpha + 1) * kink_term * ratio
-            out[i] += factor * ratio ** (alpha - 1) / (segment_time + size)

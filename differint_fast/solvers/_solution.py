@@ -80,15 +80,6 @@ class FdeSolution:
         states = states.view(complex) if self._settings["is_complex"] else states
         return states.T.reshape(states.shape[1], *given.shape)
 
-    def _restricted(self, equation: int) -> "FdeSolution":
-        """Return the solution of one real equation, which is cheaper to evaluate."""
-        arrays = dict(self._arrays)
-        for name in "initial", "orders":
-            arrays[name] = arrays[name][[equation]]
-        for name in "lefts", "bends", "kinks", "terms":
-            arrays[name] = np.ascontiguousarray(arrays[name][:, [equation]])
-        return FdeSolution(self._settings, arrays)
-
     def __getstate__(self) -> dict[str, Any]:
         arrays = {name: array.astype("<f8").tobytes() for name, array in self._arrays.items()}
         return {"version": VERSION, **self._settings, **arrays}

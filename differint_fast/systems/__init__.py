@@ -1,7 +1,7 @@
 """Linear systems whose transfer functions have fractional powers of s, and delays."""
 
+from ._analysis.margins import Margins
 from ._building_blocks import delay, oustaloup, pid, s
-from ._margins import Margins
 from ._transfer_function import TransferFunction
 
 __all__ = ["Margins", "TransferFunction", "delay", "oustaloup", "pid", "s"]

@@ -12,13 +12,13 @@ from .._inputs.remedies import warn
 from .._inputs.scalars import positive_number, real_number, shown
 from .._runtime.compiler.signatures import Floats
 from .._runtime.data.allocation import require_memory
-from ._terms import MOST_TERMS, Sum, Term, collected
+from ._formula.terms import MOST_TERMS, Term, total
 
 _UNEVEN = 1.5  # The longest step of an index exceeds the shortest by this if a sample is missing.
-_BYTES_FOR_EACH_TIME = 80  # a step or impulse response holds up to 10 arrays like its times
+_BYTES_FOR_EACH_TIME = 128  # a step or impulse response holds up to 16 arrays like its times
 
 
-def sum_of(name: str, given: Any) -> Sum:
+def sum_of(name: str, given: Any) -> Term:
     """Return a number, or a mapping from powers to coefficients, as a sum."""
     if not isinstance(given, Mapping):
         if np.ndim(given):
@@ -29,7 +29,7 @@ def sum_of(name: str, given: Any) -> Sum:
         given = {0.0: given}
     if len(given) > MOST_TERMS:
         raise ValueError(f"{name} may have at most {MOST_TERMS} terms, got {len(given)}")
-    return collected(
+    return total(
         Term(real_number(f"a coefficient of {name}", value), real_number(f"a power of {name}", key))
         for key, value in given.items()
     )
@@ -68,7 +68,7 @@ def spacing_of(dx: Any) -> float:
     if np.ndim(dx):
         raise TypeError(
             f"dx must be the time between samples, got {shown(dx)}; for evenly spaced times t, "
-            "pass dx=t[1] - t[0]"
+            "pass dx=t[1] - t[0], and for any times, pass x=t"
         )
     return positive_number("dx", dx)
 
@@ -80,11 +80,14 @@ def warn_of_ignored_times(u: Any, axis: Any, is_default_dx: bool) -> None:
         return
     steps = abs((u.index[1:] - u.index[:-1]).to_numpy())
     if is_default_dx:
-        warn("The times in the index of u are ignored, and the spacing is taken as 1. Pass dx.")
+        warn(
+            "The times in the index of u are ignored, and the spacing is taken as 1. Pass dx, or "
+            "pass the times as x=."
+        )
     elif steps.size and steps.max() > _UNEVEN * steps.min():
         warn(
             "The times in the index of u are not evenly spaced, but the response takes them to be "
-            "dx apart. Interpolate u to even times first."
+            "dx apart. Pass the times as x= in place of dx."
         )
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._inputs.scalars import integer, real_number
 from ._arguments import band_of, optional_module
-from ._ratio import Ratio
-from ._terms import ONE, Term
+from ._formula.ratio import Ratio, normal_form
+from ._formula.terms import ONE, Term, total
 from ._transfer_function import TransferFunction, from_ratio
 
 _MOST_PAIRS = 10_000  # Oustaloup's n; far fewer reach the precision of floats
@@ -33,7 +33,7 @@ def delay(tau: float) -> TransferFunction:
         raise TypeError("tau must be a time, got a TransferFunction; exp(-2*s) is written delay(2)")
     if real_number("tau", tau) < 0:
         raise ValueError(f"a delay must not be negative, got {tau}; delay(tau) is exp(-tau * s)")
-    return from_ratio(Ratio((Term(1.0, 0.0, abs(float(tau))),), ONE))
+    return from_ratio(Ratio(Term(1.0, delay=abs(float(tau)))))
 
 
 def pid(
@@ -57,8 +57,9 @@ def pid(
     for name, order in orders.items():
         if real_number(name, order) < 0:
             raise ValueError(f"{name} must not be negative, got {order}")
-    integral = real_number("ki", ki) / s**integral_order
-    return real_number("kp", kp) + real_number("kd", kd) * s**derivative_order + integral
+    gains = (real_number(*pair) for pair in (("kp", kp), ("ki", ki), ("kd", kd)))
+    powers = 0.0, 0.0 - float(integral_order), float(derivative_order)
+    return from_ratio(normal_form(total(map(Term, gains, powers)), ONE))
 
 
 def oustaloup(order: float, band: tuple[float, float], n: int) -> Any:

@@ -1,8 +1,4 @@
-"""`TransferFunction`. Its pickles name `differint_fast.systems`, and must always open.
-
-Version 1 of a pickle is a dict with the keys "version", "numerator" and "denominator". Each of the
-two sums is a list of (coefficient, power, delay), as floats.
-"""
+"""`TransferFunction`. Its pickles name `differint_fast.systems`, and must always open."""
 
 from __future__ import annotations  # so that help() shows short names of types
 
@@ -16,13 +12,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._containers import apply, default_axis
 from .._inputs.arrays import as_clean, finite_array, numeric_array
-from .._inputs.scalars import AUTOMATIC_AXIS, DefaultFloat, flag, optional_count, real_number, shown
-from .._inputs.stored import damaged, require_fields, require_version
+from .._inputs.positions import directed_positions
+from .._inputs.scalars import AUTOMATIC_AXIS, DefaultFloat, flag, optional_count, real_number
 from .._runtime.compiler.signatures import Array
 from .._runtime.data.allocation import require_memory
 from ..special._blocks import in_blocks
-from . import _ratio
-from ._approximation import approximation_of
+from . import _functions
+from ._analysis.approximation import approximation_of
+from ._analysis.margins import Margins, margins_of
+from ._analysis.roots import poles_of
+from ._analysis.stability import is_stable
 from ._arguments import (
     band_of,
     optional_module,
@@ -33,36 +32,41 @@ from ._arguments import (
     warn_of_column,
     warn_of_ignored_times,
 )
-from ._formulas import as_code, as_latex, exact_number, short_number
-from ._margins import Margins, margins_of
-from ._ratio import Ratio
-from ._roots import nonzero_roots
-from ._sampled_response import SampledResponse
-from ._stability import is_stable
-from ._terms import ONE, Sum, Term, collected, has_delays, times
-from ._time_responses import impulse_response, step_response
+from ._formula import ratio as _ratio
+from ._formula.ratio import Ratio
+from ._formula.series import limit_at_zero
+from ._formula.terms import Term
+from ._formula.values import Formula, Points
+from ._formula.writing import as_code, as_latex, exact_number, short_number
+from ._lti import is_lti, ratio_of_lti
+from ._responses.default_times import default_times
+from ._responses.sampled_response import SampledResponse
+from ._responses.time_responses import impulse_response, step_response
+from ._stored import ratio_from, state_of
 
-VERSION = 1
 _UNIT_SPACING = DefaultFloat(1.0)
 _COMPLEX = np.dtype(complex)
 _BLOCK = 1 << 14  # points at a time, so that temporary arrays stay in the CPU's cache
-_BYTES_FOR_EACH_POLE = 40  # at the origin: a zero, its complex copy, and the sorted copy
 _BYTES_FOR_EACH_FREQUENCY = 64  # the frequency, the point, the value, and python-control's copies
-_ARITHMETIC = {
+_UFUNCS: dict[Any, Callable[..., Ratio]] = {
     np.add: _ratio.add,
     np.subtract: _ratio.subtract,
     np.multiply: _ratio.multiply,
     np.divide: _ratio.divide,
+    np.negative: _ratio.negate,
+    np.sqrt: lambda base: _functions.raise_to(base, 0.5),
+    np.exp: _functions.exp,
+    np.tanh: _functions.tanh,
 }
 
 
 class TransferFunction:
-    """A linear system, as a ratio of two sums of terms ``c * s**p * exp(-tau * s)``.
+    """A linear system, as a formula in the Laplace variable ``s``.
 
-    The powers ``p`` may be fractional. The usual way to make a transfer function is arithmetic on
-    `s` and `delay`, with ``+``, ``-``, ``*``, ``/`` and ``**``. A transfer function is immutable.
-    In a product, a zero never cancels a pole, except at ``s = 0``. So an unstable pole is not
-    hidden.
+    The usual way to make a transfer function is arithmetic on `s` and `delay`, with ``+``, ``-``,
+    ``*``, ``/``, ``**``, ``np.sqrt``, ``np.exp`` and ``np.tanh``. An exponent may be fractional if
+    its base has no zero or pole in the right half-plane. A transfer function is immutable. In a
+    product, a zero never cancels a pole, except at ``s = 0``. So an unstable pole is not hidden.
 
     Parameters
     ----------
@@ -92,6 +96,18 @@ class TransferFunction:
         sums = sum_of("numerator", numerator), sum_of("denominator", denominator)
         object.__setattr__(self, "_ratio", _ratio.normal_form(*sums))
 
+    @staticmethod
+    def from_lti(system: Any) -> TransferFunction:
+        """Convert a continuous system with one input and one output.
+
+        Arithmetic and `feedback` also accept such a system, and convert it in this way.
+
+        Parameters
+        ----------
+        system : scipy.signal.lti, control.TransferFunction or control.StateSpace
+        """
+        return from_ratio(ratio_of_lti(system))
+
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a TransferFunction is immutable; make a new one by arithmetic")
 
@@ -99,30 +115,28 @@ class TransferFunction:
         self.__setattr__(name, None)
 
     def __getstate__(self) -> dict[str, Any]:
-        sums = {name: list(map(tuple, terms)) for name, terms in self._ratio._asdict().items()}
-        return {"version": VERSION, **sums}
+        return state_of(self._ratio)
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        require_version("transfer function", saved, VERSION)
-        object.__setattr__(self, "_ratio", _stored_ratio(saved))
+        object.__setattr__(self, "_ratio", ratio_from(saved))
 
     def __str__(self) -> str:
-        return as_code(*self._ratio, short_number)
+        return as_code(self._ratio, short_number)
 
     def __repr__(self) -> str:
-        return as_code(*self._ratio, exact_number)
+        return as_code(self._ratio, exact_number)
 
     def _repr_latex_(self) -> str:
-        return rf"$\displaystyle {as_latex(*self._ratio)}$"
+        return rf"$\displaystyle {as_latex(self._ratio)}$"
 
     def __eq__(self, other: object) -> bool:
-        """Two transfer functions are equal if they have the same terms."""
-        return (
-            self._ratio == other._ratio if isinstance(other, TransferFunction) else NotImplemented
-        )
+        """Two transfer functions are equal if they have the same terms when multiplied out."""
+        if not isinstance(other, TransferFunction):
+            return NotImplemented
+        return _ratio.are_equal(self._ratio, other._ratio)
 
     def __hash__(self) -> int:
-        return hash(self._ratio)
+        return _ratio.rounded_hash(self._ratio)
 
     def __add__(self, other: Operand) -> TransferFunction:
         return _combined(_ratio.add, self, other)
@@ -149,25 +163,27 @@ class TransferFunction:
         return _combined(_ratio.divide, other, self)
 
     def __neg__(self) -> TransferFunction:
-        return from_ratio(self._ratio._replace(numerator=times(self._ratio.numerator, -1.0)))
+        return from_ratio(_ratio.negate(self._ratio))
 
     def __pos__(self) -> TransferFunction:
         return self
 
     def __pow__(self, exponent: float) -> TransferFunction:
-        return from_ratio(_ratio.raise_to(self._ratio, real_number("the exponent", exponent)))
+        return from_ratio(_functions.raise_to(self._ratio, real_number("the exponent", exponent)))
 
     def __xor__(self, exponent: float) -> TransferFunction:
         raise TypeError("a power is written with ** in Python, as in s**0.5, and not with ^")
 
     def __array_ufunc__(self, function: Any, method: str, *operands: Any, **options: Any) -> Any:
         """NumPy calls this for arithmetic that starts with a NumPy number, and for np.exp(s)."""
-        if function not in _ARITHMETIC or method != "__call__" or options:
+        if function is np.power and operands[0] is self and not options:
+            return self ** operands[1]
+        if function not in _UFUNCS or method != "__call__" or options:
             raise TypeError(
-                f"np.{function.__name__} cannot take a TransferFunction; write exp(-tau*s) as "
-                "delay(tau), and sqrt(s) as s**0.5. For values, call G(1j * omega)"
+                f"np.{function.__name__} cannot take a TransferFunction, as only np.sqrt, np.exp "
+                "and np.tanh can. For values, call G(1j * omega)"
             )
-        return _combined(_ARITHMETIC[function], *operands)
+        return _combined(_UFUNCS[function], *operands)
 
     def feedback(self, other: Operand = 1, sign: int = -1) -> TransferFunction:
         """Close a loop around this transfer function ``G``, to give ``G / (1 - sign * G * other)``.
@@ -186,18 +202,32 @@ class TransferFunction:
     def __call__(self, s: ArrayLike) -> Any:
         """Return the complex value at each `s`. The frequency response is ``G(1j * omega)``.
 
-        Fractional powers take their principal branch, which is cut along the negative real axis.
+        Fractional powers take the branch that is continuous from the positive real axis. For a
+        power of ``s``, that is the principal branch, which is cut along the negative real axis.
         """
         if isinstance(s, TransferFunction):
             raise TypeError("s must hold numbers, got a TransferFunction; pass 1j * omega")
 
-        def values_at(points: Array) -> Array:
-            return _ratio.values_at(self._ratio, as_clean(points).astype(complex))
+        formula, is_zero = Formula(self._ratio), not self._ratio.numerator.coefficient
+
+        def values_at(block: Array) -> Array:
+            points = as_clean(block).astype(complex).ravel()
+            with np.errstate(all="ignore"):
+                values = formula.quotients(Points.at(points)).as_complex()[0]
+                values = np.where(np.isinf(values), math.inf, formula.signs[0] * values)
+            if is_zero:
+                values = np.where(np.isnan(points), points, 0)
+            if not points.all():
+                values[points == 0] = self.dc_gain()
+            return values.reshape(block.shape)
 
         return in_blocks(values_at, numeric_array("s", s), _COMPLEX, _BLOCK)[()]
 
     def step(self, t: ArrayLike, rtol: float = 1e-8) -> Any:
         """Return the response to a unit step at time 0, from rest.
+
+        An improper function, whose gain grows without bound, has a response for ``t > 0``. For a
+        material's stress over its strain, that response is the relaxation modulus.
 
         Parameters
         ----------
@@ -205,8 +235,9 @@ class TransferFunction:
             The times, which need not be sorted or evenly spaced. The response is 0 at negative
             times.
         rtol : float
-            The error allowed, relative to the largest magnitude of the response at these times.
-            If that accuracy cannot be confirmed, there is a warning.
+            The error allowed, relative to each value. If the response changes sign or dies away
+            exponentially, the error is relative to the largest magnitude at these times. If that
+            accuracy cannot be confirmed, there is a warning.
 
         Returns
         -------
@@ -227,6 +258,20 @@ class TransferFunction:
         values = impulse_response(self._ratio, times.ravel(), tolerance(rtol))
         return values.reshape(times.shape)[()]
 
+    def default_times(self) -> NDArray[np.float64]:
+        """Return increasing times that show the step response until it settles.
+
+        The times end when the response stays within 0.1% of its final value, or of its peak if the
+        final value is about 0. The times are closer together where the response changes quickly. So
+        they suit ``control.step_info(G.step(t), t)``, which takes the last value as the final one.
+
+        A fractional system may take many decades to settle, so plot it with ``semilogx``. If the
+        system is not stable, the times end once the growth is plain. The times start at 0, but
+        leave out any instant at which the response of an improper system is infinite.
+        """
+        with np.errstate(all="ignore"):
+            return default_times(self._ratio)
+
     def response(
         self,
         u: ArrayLike,
@@ -234,6 +279,7 @@ class TransferFunction:
         hold: bool = False,
         axis: int | str = AUTOMATIC_AXIS,
         *,
+        x: ArrayLike | None = None,
         rtol: float = 1e-8,
         workers: int | None = None,
     ) -> Any:
@@ -246,15 +292,18 @@ class TransferFunction:
         Parameters
         ----------
         u : array_like, Series, DataFrame, DataArray or Dask array
-            Evenly spaced samples of the input. Each series in a batch gets its own response.
+            The samples of the input. Each series in a batch gets its own response.
         dx : float
-            The time between samples. The spacing is never taken from an index.
+            The time between evenly spaced samples. The spacing is never taken from an index.
         hold : bool
             If true, each sample holds until the next one, as the output of a digital controller
             does. By default, straight lines join the samples.
         axis : int or str, optional
             The time axis. The default is the last axis of an array, and the rows of a table. For
             xarray, the axis may be the name of a dimension.
+        x : array_like, optional
+            The time of each sample, in place of `dx`. The times must increase strictly, and are
+            shared by all series of a batch. The system is at rest until ``x[0]``.
         rtol : float
             The error allowed, relative to the largest magnitude of the response.
         workers : int, optional
@@ -265,9 +314,11 @@ class TransferFunction:
         ndarray, or the kind of container given
             The output at each sample time.
         """
+        spacing = spacing_of(dx)
         operation = SampledResponse(
             self._ratio,
-            spacing_of(dx),
+            spacing,
+            None if x is None else directed_positions(x, spacing, is_reversed=False),
             flag("hold", hold),
             tolerance(rtol),
             optional_count("workers", workers),
@@ -275,24 +326,20 @@ class TransferFunction:
         if axis is AUTOMATIC_AXIS:
             axis = default_axis("u", u)
             warn_of_column(u)
-        warn_of_ignored_times(u, axis, dx is _UNIT_SPACING)
+        if x is None:
+            warn_of_ignored_times(u, axis, dx is _UNIT_SPACING)
         return apply(operation, u, axis, None)
 
     def poles(self) -> NDArray[np.complex128]:
         """Return the zeros of the denominator on the principal branch, sorted by real part.
 
         A fractional system may have no poles at all, as ``1 / (s**0.5 + 1)`` shows. A factor
-        ``1 / s**p`` counts as ``ceil(p)`` poles at 0.
+        ``1 / s**p`` counts as ``ceil(p)`` poles at 0. Likewise, a zero of a sum with a fractional
+        exponent ``p`` is listed ``ceil(p)`` times. Such a zero is strictly a branch point, at which
+        the value is infinite. A delay or an exponential inside a sum of the denominator can give
+        infinitely many poles, and raises `ValueError`.
         """
-        terms = self._ratio.denominator
-        if has_delays(terms):
-            raise ValueError(
-                "a loop with a delay has infinitely many poles; use is_stable(), the margins() of "
-                "the open loop, or the poles of approximate()"
-            )
-        at_origin = math.ceil(terms[-1].power)
-        require_memory(_BYTES_FOR_EACH_POLE * at_origin, "a list of {} poles", at_origin)
-        return np.sort(np.append(nonzero_roots(terms), np.zeros(at_origin)))
+        return poles_of(self._ratio)
 
     def is_stable(self) -> bool:
         """Return whether every pole has a negative real part. Loops with delays are allowed.
@@ -306,14 +353,14 @@ class TransferFunction:
 
         The step response of a stable system tends to this value.
         """
-        return _ratio.limit_at_zero(self._ratio)
+        return limit_at_zero(*self._ratio)
 
     def margins(self) -> Margins:
         """Return the stability margins of this transfer function, taken as an open loop.
 
         Call this method on ``controller * plant``, not on the closed loop. If there are several
         crossovers, the result has the gain margin nearest to 1, and the phase margin nearest to 0.
-        Margins alone do not prove stability, so check ``feedback().is_stable()`` too.
+        Margins alone do not prove stability, so check the attribute ``stable`` too.
 
         Returns
         -------
@@ -379,35 +426,14 @@ def from_ratio(ratio: Ratio) -> TransferFunction:
     return result
 
 
-def _stored_sum(terms: Any) -> Sum:
-    return tuple(Term._make(real_number("a term", number) for number in term) for term in terms)
-
-
-def _stored_ratio(saved: Any) -> Ratio:
-    require_fields("transfer function", saved, ("version", *Ratio._fields))
-    try:
-        ratio = Ratio(*(_stored_sum(saved[name]) for name in Ratio._fields))
-        if ratio == _ratio.normal_form(*map(collected, ratio)):
-            return ratio
-    except (LookupError, TypeError, ValueError, ArithmeticError):
-        pass
-    fault = f"it must hold two sums of finite terms in normal form, got {shown(saved)}"
-    raise damaged("transfer function", fault)
-
-
 def _ratio_of(name: str, value: Any) -> Ratio:
     if isinstance(value, TransferFunction):
         return value._ratio
-    number = real_number(name, value)
-    return Ratio((Term(number, 0.0),) if number else (), ONE)
+    return ratio_of_lti(value) if is_lti(value) else Ratio(Term(real_number(name, value)))
 
 
-def _combined(operation: Callable[[Ratio, Ratio], Ratio], first: Any, second: Any) -> Any:
-    if not all(
-        isinstance(x, TransferFunction | numbers.Number | np.ndarray | np.generic)
-        for x in (first, second)
-    ):
+def _combined(operation: Callable[..., Ratio], *operands: Any) -> Any:
+    kinds = TransferFunction | numbers.Number | np.ndarray | np.generic
+    if not all(isinstance(operand, kinds) or is_lti(operand) for operand in operands):
         return NotImplemented
-    return from_ratio(
-        operation(_ratio_of("a coefficient", first), _ratio_of("a coefficient", second))
-    )
+    return from_ratio(operation(*(_ratio_of("a coefficient", operand) for operand in operands)))

@@ -6,6 +6,7 @@ import math
 import pickle
 from fractions import Fraction
 
+import mpmath as mp
 import numpy as np
 import pytest
 from support import DATA
@@ -13,6 +14,7 @@ from support import DATA
 from differint_fast.systems import TransferFunction, delay, pid, s
 
 PLANT = 1 / (0.8 * s**2.2 + 0.5 * s**0.9 + 1)
+CELL = 0.1 + (1 + s**0.6) ** -0.7 + np.tanh(np.sqrt(3 * s)) / np.sqrt(3 * s)
 LOOP = (pid(2, 1, 0.5, 0.9, 1.15) * PLANT * delay(0.1)).feedback()
 
 
@@ -46,6 +48,49 @@ def test_values_on_the_principal_branch_and_at_the_extremes():
     assert abs((1 / (s + 1))(-1)) == math.inf
 
 
+@pytest.mark.parametrize(
+    "formula",
+    [
+        lambda z, f: ((1 + z) / (1 + z / 10)) ** 0.5,
+        lambda z, f: (1 + (3 * z) ** 0.6) ** -0.7,
+        lambda z, f: f.tanh(f.sqrt(z)) / f.sqrt(z),
+        lambda z, f: 1 / f.tanh(-((2 * z) ** 0.4)),
+        lambda z, f: f.exp(2 - f.sqrt(z / (1 + z))) + f.exp(1 / (z + 1)),
+        lambda z, f: (1 - f.exp(-z)) ** 3 / z**3,
+        lambda z, f: 1 - (1 + z) ** -0.5,
+        lambda z, f: (1e-6 * z + 1) ** 60 / (2e-6 * z + 1) ** 59,
+    ],
+)
+def test_values_keep_their_digits_at_every_frequency(formula):
+    points = (np.logspace(-25, 12, 75)[:, None] * np.exp([0j, 0.7j, 0.5j * math.pi])).ravel()
+    points = points[abs(points) < 10] if formula(s, np).dc_gain() == 1 else points
+    with mp.workdps(120):
+        exact = [complex(formula(mp.mpc(z), mp)) for z in points]
+    np.testing.assert_allclose(formula(s, np)(points), exact, rtol=1e-12)
+
+
+def test_a_power_follows_the_phase_of_its_base_beyond_half_a_turn():
+    points = np.logspace(-2, 2, 41)[:, None] * np.exp([0j, 0.9j, 0.5j * math.pi, -1.2j])
+    flat = TransferFunction({5: 1, 4: 5, 3: 10, 2: 10, 1: 5, 0: 1})
+    for base in flat, (s + 1) ** 5, -flat / (-s - 1) * (s + 1):
+        np.testing.assert_allclose((base**0.3)(points), (points + 1) ** 1.5, rtol=1e-13)
+
+
+def test_what_cancels_wholly_is_zero():
+    assert (s + 1) * (s + 2) - (s**2 + 3 * s + 2) == 0 * s
+    assert np.sqrt(s + 1) * np.sqrt(s + 1) == s + 1
+    assert np.exp(-2 * s) == delay(2)
+    assert hash((s + 1) * (s + 2) / 3) == hash((s**2 + 3 * s + 2) / 3)
+
+
+def test_a_long_ladder_network():
+    ladder, value = 1 / s, 1 / 0.01j
+    for _ in range(190):
+        ladder, value = 1 + 1 / (s + 1 / ladder), 1 + 1 / (0.01j + 1 / value)
+    assert pickle.loads(pickle.dumps(ladder))(0.01j) == pytest.approx(value, rel=1e-11)
+    assert len(str(ladder)) < 1e6
+
+
 def test_dc_gains():
     systems = (
         PLANT,
@@ -65,7 +110,16 @@ def test_formulas():
     assert (-delay(2) / (1e-7 * s**0.5))._repr_latex_() == (
         r"$\displaystyle \frac{-e^{-2\,s}}{1 \cdot 10^{-7}\,s^{0.5}}$"
     )
-    for system in LOOP, -s / 3, 1 / (-s), 1 / (2 * s), (s - 1) / s**math.pi:
+    assert str(1 / (s + 1) ** 60) == "1 / (s + 1)**60"
+    for system in (
+        LOOP,
+        CELL,
+        np.exp(-3 * s**0.5) * delay(1),
+        -s / 3,
+        1 / (-s),
+        1 / (2 * s),
+        (s - 1) / s**math.pi,
+    ):
         assert eval(repr(system)) == system
 
 
@@ -84,8 +138,11 @@ def test_pickles():
     stored = pickle.loads((DATA / "systems_v1.pickle").read_bytes())
     assert stored["loop"] == LOOP
     assert stored["margins"].phase == pytest.approx(44.17345287)
+    stored = pickle.loads((DATA / "systems_v2.pickle").read_bytes())
+    assert stored == {"loop": LOOP, "cell": CELL}
+    assert stored["cell"](2j) == pytest.approx(CELL(2j), rel=1e-14)
     with pytest.raises(ValueError, match="upgrade"):
-        copy.copy(s).__setstate__({"version": 2})
+        copy.copy(s).__setstate__({"version": 3})
 
 
 @pytest.mark.parametrize(
@@ -101,6 +158,9 @@ def test_pickles():
         [(1.0, 1.0, 0.0), (1.0, math.nan, 0.0)],
         [(1.0, 0.0, 0.0), (1.0, 1.0, 0.0)],
         [(1.0, 1.0, -1.0), (1.0, 0.0, 0.0)],
+        [(1.0, 0.0, 0.0, [(5, 1.0)])],
+        [(1.0, 0.0, 0.0, [(0, -1.0)])],
+        [(1.0, 0.0, 0.0, [(0, 0.5)] * 2, None), None],
         [(1.0, float(power), 0.0) for power in range(300, -1, -1)],
     ],
 )
@@ -110,7 +170,7 @@ def test_a_damaged_pickle(denominator):
         copy.copy(s).__setstate__(state)
 
 
-@pytest.mark.parametrize("name", ["version", "numerator", "denominator"])
+@pytest.mark.parametrize("name", ["version", "factors", "numerator", "denominator"])
 def test_a_pickle_that_lacks_a_field(name):
     state = PLANT.__getstate__()
     del state[name]
@@ -132,15 +192,23 @@ def test_runaway_algebra_is_refused():
         for k in range(1000):
             system = (system * (1 + s ** math.sqrt(k + 2))).feedback(system)
 
-    for call in nest, lambda: (s + 1) ** 10**9:
-        with pytest.raises(ValueError, match="at most 200 terms"):
-            call()
+    with pytest.raises(ValueError, match="at most 500 different sums"):
+        nest()
+    assert ((s + 1) ** 10**9)(1e-9) == pytest.approx(math.e, rel=1e-6)
 
 
 @pytest.mark.parametrize(
     ("call", "kind", "message"),
     [
-        (lambda: (s + 1) ** 0.5, ValueError, "a sum cannot"),
+        (lambda: (s - 1) ** 0.5, ValueError, "right half-plane"),
+        (lambda: (1 / (s**2.1 + 1)) ** 0.5, ValueError, "right half-plane"),
+        (lambda: ((s - 1) ** 2) ** 0.5, ValueError, "right half-plane"),
+        (lambda: (2 + delay(1)) ** 0.5, ValueError, "contains a delay"),
+        (lambda: (-s - 1) ** 0.5, ValueError, "negative term"),
+        (lambda: np.exp(s), ValueError, "negative delay"),
+        (lambda: np.exp(-(s**2)), ValueError, "causal"),
+        (lambda: np.exp(1 / (s - 1)), ValueError, "no pole"),
+        (lambda: np.tanh(delay(1)), ValueError, "delay"),
         (lambda: (-s) ** 0.5, ValueError, "negative term"),
         (lambda: delay(-1), ValueError, "negative"),
         (lambda: 1 / delay(1), ValueError, "negative delay"),
@@ -151,7 +219,7 @@ def test_runaway_algebra_is_refused():
         (lambda: s * math.nan, ValueError, "finite"),
         (lambda: s * 1j, TypeError, "real"),
         (lambda: np.ones(2) * s, TypeError, "one number"),
-        (lambda: np.exp(-s), TypeError, "delay"),
+        (lambda: np.sin(s), TypeError, "only np.sqrt"),
         (lambda: s ^ 2, TypeError, "written with"),
         (lambda: delay(s), TypeError, "must be a time"),
         (lambda: s.response([1, 2], [0, 1]), TypeError, "evenly spaced"),

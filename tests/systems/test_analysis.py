@@ -2,12 +2,13 @@
 
 import math
 import os
+import pickle
 from dataclasses import astuple
 
 import numpy as np
 import pytest
 
-from differint_fast.systems import TransferFunction, delay, pid, s
+from differint_fast.systems import Margins, TransferFunction, delay, pid, s
 
 PLANT = 1 / (0.8 * s**2.2 + 0.5 * s**0.9 + 1)
 SEEDS = range(int(os.environ.get("SCAN_SEEDS", 20)))
@@ -135,3 +136,184 @@ def test_the_textbook_formulas_of_a_loop_around_an_unstable_plant(lag):
         assert (path / (1 + loop)).is_stable()
         assert (path / (1 + loop))(2j) == pytest.approx(closed(2j), rel=1e-12)
     assert (controller / (1 + loop)).is_stable()
+
+
+@pytest.mark.parametrize(
+    ("system", "expected"),
+    [
+        (1 / (s + 1) ** 20, [-1] * 20),
+        ((1 - delay(0.1)) / s, []),
+        ((1 - delay(0.1)) / s**2, [0]),
+        (0 * s, []),
+        (np.exp(-(s**0.5)) / (s + 3), [-3]),
+        ((s + 2) ** -1.5, [-2, -2]),
+        ((s * s + 4) ** -0.5, [-2j, 2j]),
+        ((1 + s**0.6) ** -0.7, []),
+        (1 / (np.sqrt(s + 2) - 1), [-1]),
+        (1 / (np.sqrt(s + 2) - 3), [7]),
+        (1 / (np.sqrt(s + 2) + 1), []),
+        (1 / (np.sqrt(s * s + 3 * s + 2) - 6**0.5), [1]),
+        (1 / (1e-200 * s**2 + 1e200), [-1e200j, 1e200j]),
+        (1 / (s - 4 * s**0.5 + 4), [4, 4]),
+        (1 / (s**1.5 - 6 * s + 12 * s**0.5 - 8), [4, 4, 4]),
+        ((1 / (s + 1) ** 20).feedback(), np.exp(1j * np.pi * np.arange(1, 40, 2) / 20) - 1),
+    ],
+    ids=str,
+)
+def test_poles_of_unexpanded_formulas(system, expected):
+    assert by_angle(system.poles()) == pytest.approx(by_angle(np.array(expected)), rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("system", "cause"),
+    [
+        (1 / (s**1e6 + 1), "too many poles"),
+        ((delay(1) / s).feedback(), "delay has infinitely many"),
+        (np.tanh(s**0.5) / s**0.5, "tanh"),
+        (1 / (1 + np.sqrt(s * s + s + 1)), "complex branch points"),
+    ],
+    ids=str,
+)
+def test_poles_that_cannot_be_listed(system, cause):
+    with pytest.raises(ValueError, match=cause):
+        system.poles()
+
+
+def test_large_formulas_are_stable():
+    modes = sum((-1) ** k / (s * s + 0.01 * k * s + k * k) for k in range(1, 17))
+    assert modes.is_stable()
+    assert np.sort(abs(modes.poles())) == pytest.approx(np.repeat(np.arange(1, 17), 2))
+    assert (1 / (s + 1) ** 60).is_stable()
+
+
+def test_paths_that_share_an_unstable_plant_are_stable():
+    plant, controller = 1 / (s - 1), pid(3, 1, 0, 0.9)
+    assert (1 / (s + 2) * controller * plant / (1 + controller * plant)).is_stable()
+    assert ((0.5 * controller * plant + 0.2 * plant) / (1 + controller * plant)).is_stable()
+
+
+def test_batteries_and_a_power_system_are_stable():
+    def arc(tau, order):
+        return 1 / (1 + (tau * s) ** order)
+
+    assert (arc(1e-4, 0.9) + arc(1e-3, 0.91) + arc(1e-2, 0.92) + arc(0.1, 0.93)).is_stable()
+    arcs = 0.025 * arc(2.6e-5, 0.805) + 0.0016 * arc(2.7e-4, 0.885) + 0.008 * arc(1.8, 0.801)
+    assert (1 / (0.01 + arcs + 0.002 / s**0.5)).is_stable()
+    c1, c2 = pid(0.42, 0.24, 0.42, 0.99, 1.15), pid(0.96, 0.43, 0.28, 1.05, 0.39)
+    a1, a2 = 1 / ((0.2 * s + 1) * (0.5 * s + 1)), 1 / ((0.3 * s + 1) * (0.6 * s + 1))
+    k1, k2 = 2 / s * (1 + a1 * c1), 2 / s * (1 + a2 * c2)
+    m1 = 10 * s + 0.6 + a1 * (20 + 20.6 * c1) + k1
+    m2 = 8 * s + 0.9 + a2 * (16 + 16.9 * c2) + k2
+    areas = -m2 / (m1 * m2 - k1 * k2)
+    assert areas.is_stable()
+    assert areas.poles().real.max() < 0
+
+
+INF, NAN, PI = math.inf, math.nan, math.pi
+
+
+@pytest.mark.parametrize(
+    ("loop", "expected", "stable"),
+    [
+        (pid(0.2, 0.1, 0.8) * (1 - s) / (s + 1) ** 2, (1.25, None, None, INF), True),
+        (0.5 * delay(1) * (s + 1) / (s + 2), (2, INF, NAN, INF), True),
+        (0.5 * delay(1), (2, INF, NAN, PI), True),
+        (7 * delay(1) / s, (2.5 * PI / 7, 450 - math.degrees(7), 7, 2.5 * PI), False),
+        (1e6 * delay(1) / s, ((318310.5 * PI) / 1e6, None, 1e6, 318310.5 * PI), False),
+        (1 / (s**2 + 1) ** 3, (INF, 0, 2**0.5, NAN), False),
+        ((1 - delay(1)) ** 2 / s**2, (PI**2 / 4, INF, NAN, PI), True),
+        ((s**2 + 1) ** 2 / (s + 1) ** 4, (INF, INF, NAN, NAN), True),
+        (1 / (s + 1) ** 60, (math.cos(PI / 60) ** -60, INF, NAN, math.tan(PI / 60)), True),
+        (
+            2 / (s + 1) ** 2.5,
+            (math.cos(0.4 * PI) ** -2.5 / 2, None, (2**0.8 - 1) ** 0.5, None),
+            True,
+        ),
+        (math.e * np.exp(-(s**0.5)), (math.exp(PI - 1), 180 - 180 / PI, 2, 2 * PI**2), True),
+        (100 * np.tanh(s**0.5) / s**0.5, (INF, 135, 1e4, NAN), True),
+        ((0.5 * delay(1)).feedback() / 4, (4, INF, NAN, None), True),
+        (0.6 + 0.6 * delay(1), (INF, 180 - math.degrees(math.acos(5 / 6)), None, NAN), True),
+        (1e-200 / s, (INF, 90, 1e-200, NAN), True),
+        (TransferFunction(-1), (1, INF, NAN, 0), None),
+    ],
+    ids=str,
+)
+def test_margins_in_closed_form(loop, expected, stable):
+    margins = loop.margins()
+    for found, value in zip(astuple(margins), expected, strict=True):
+        assert value is None or found == pytest.approx(
+            value, rel=1e-9, abs=1e-300 if value else 1e-9, nan_ok=True
+        )
+    assert margins.stable is stable
+    assert f"stable={stable}" in str(margins)
+
+
+def test_a_loop_whose_gain_falls_to_one_below_the_range_of_floats():
+    assert (99 * s**0.005 * delay(1e-3) / (s + 1)).feedback().is_stable()
+
+
+def test_margins_still_have_four_fields():
+    margins = (1 / (s * (s + 1) ** 2)).margins()
+    plain = Margins(*astuple(margins))
+    assert (plain == margins, hash(plain) == hash(margins), plain.stable) == (True, True, None)
+    assert pickle.loads(pickle.dumps(margins)).stable is True
+    del vars(plain)["stable"]  # as in a pickle from before that attribute
+    assert pickle.loads(pickle.dumps(plain)).stable is None
+
+
+def test_margins_do_not_guess_at_stability(monkeypatch):
+    def undecided(ratio):
+        raise ArithmeticError
+
+    monkeypatch.setattr("differint_fast.systems._analysis.margins.is_stable", undecided)
+    margins = (1 / s).margins()
+    assert (margins.phase, margins.stable) == (pytest.approx(90), None)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_loop_of_factors_against_a_polynomial_in_the_root_of_s(seed):
+    rng = np.random.default_rng(seed)
+    root, loop = s**0.25, TransferFunction(10 ** rng.uniform(-1, 1.5))
+    top, bottom = np.array([loop.dc_gain()]), np.ones(1)
+    for _ in range(rng.integers(1, 4)):
+        order, corner = rng.integers(1, 8), 10 ** rng.uniform(-1, 1) * rng.choice([1, 1, 1, -1])
+        for _ in range(rng.integers(1, 3)):
+            loop /= root**order + corner
+            bottom = np.polymul(bottom, [1, *[0] * (order - 1), corner])
+    roots = np.roots(np.polyadd(top, bottom))
+    exact = roots[abs(np.angle(roots) - 1e-9) < PI / 4].astype(complex) ** 4
+    assert by_angle(loop.feedback().poles()) == pytest.approx(by_angle(exact), rel=1e-7)
+    assert loop.margins().stable == loop.feedback().is_stable() == (exact.real < 0).all()
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_margins_against_a_dense_grid(seed):
+    rng = np.random.default_rng(seed)
+    gain, lag, peak, corner = 10 ** rng.uniform([-1, -2, -0.5, -1], [1.5, 0.5, 1, 1])
+    order, power, damping = rng.uniform([0.2, 0.3, 0.01], [1.2, 1.5, 0.5])
+
+    def formula(s):
+        resonance = (s / peak) ** 2 + 2 * damping * s / peak + 1
+        diffusion = np.tanh(s**0.5) if seed % 2 else 1
+        return (
+            gain * np.exp(-lag * s) * diffusion / (s**order * resonance * (1 + s / corner) ** power)
+        )
+
+    omega = np.append(np.geomspace(1e-200, 0.01, 30_000), np.geomspace(0.0101, 1e3, 100_000))
+    log = np.log(-formula(1j * omega))
+
+    def nearest(function, margin):
+        (at,) = np.nonzero((function[:-1] * function[1:] < 0) & (abs(np.diff(function)) < 3))
+        share = function[at] / (function[at] - function[at + 1])
+        return min(margin[at] + share * (margin[at + 1] - margin[at]), key=abs, default=INF)
+
+    margins = formula(s).margins()
+    assert -math.log(margins.gain) == pytest.approx(nearest(log.imag, log.real), abs=1e-4)
+    assert math.radians(margins.phase) == pytest.approx(nearest(log.real, log.imag), abs=1e-4)
+    # Nyquist's criterion, for an open loop with no pole to the right
+    phase = np.unwrap(np.angle(1 + formula(1j * omega)))
+    assert margins.stable == (abs(phase[-1]) < PI)
+
+
+def test_a_loop_whose_gain_tends_to_minus_one_is_not_stable():
+    assert ((1 - s) / (1 + s)).margins().stable is False

@@ -32,6 +32,13 @@ def worst_error(model, system, band):
         ((s * s + 2) / (s**2.1 + s + 2), (0.1, 10)),
         (1e-3 / (1 + (1e-7 * s) ** 0.8), (1e5, 1e9)),
         (delay(1) / (s**0.5 + 1), (0.1, 20)),
+        (s**3, (0.1, 10)),
+        ((1 + s**0.6) ** -0.7, (0.01, 100)),
+        (((1 + s) / (1 + s / 10)) ** 0.5, (0.01, 100)),
+        (np.exp(-(s**0.5)), (0.01, 100)),
+        (1 / (1 + np.sqrt(s * s + s + 1)), (0.01, 100)),
+        (1 / (1 - 2 * np.exp(-(s**0.5))), (0.01, 100)),
+        ((1 - delay(0.1)) / s, (0.01, 30)),
         ((CONTROLLER * PLANT * delay(0.05)).feedback(), (0.01, 100)),
     ],
     ids=str,
@@ -51,6 +58,25 @@ def test_a_rational_system_and_an_unstable_pole_are_kept_exactly():
     model = (3 * (s + 1) / (s * (s + 2))).approximate((1, 10))
     assert (*model.zeros, *model.poles, model.gain) == pytest.approx((-1, -2, 0, 3))
     assert (1 / (s**0.5 - 2)).approximate((1, 10)).poles.real.max() == pytest.approx(4)
+
+
+def test_a_multiple_pole_on_the_axis_is_kept_exactly():
+    model = (1 / (s**2 + 1) ** 4).approximate((0.1, 10))
+    assert (*np.sort(model.poles), model.gain) == pytest.approx((*[-1j] * 4, *[1j] * 4, 1))
+    assert not model.zeros.size
+
+
+def test_a_finite_warburg_element():
+    warburg = np.tanh(s**0.5) / s**0.5
+    model = warburg.approximate((0.01, 100), 1e-6)
+    assert worst_error(model, warburg, (0.01, 100)) <= 1e-6
+    assert model.poles.real.max() == pytest.approx(-(np.pi**2) / 4, rel=1e-4)
+
+
+def test_a_rising_gain_levels_off_above_the_band():
+    model = CONTROLLER.approximate((0.01, 100))
+    above = signal.freqs_zpk(model.zeros, model.poles, model.gain, np.geomspace(100, 1e8, 5000))[1]
+    assert abs(above).max() < 20 * abs(CONTROLLER(100j))
 
 
 def test_sections_follow_the_controller():
@@ -82,6 +108,8 @@ def test_python_control_gets_the_frequency_response():
         (lambda: PLANT.approximate((0, 1)), "0 < low < high"),
         (lambda: PLANT.approximate((1, 10), 1e-17), "least error"),
         (lambda: delay(1).approximate((1, 1e6)), "turns the phase"),
+        (lambda: PLANT.approximate((1e-300, 1e300)), "at most 100 decades"),
+        (lambda: (s**-1e8).approximate((1, 2)), "too many poles"),
         (lambda: oustaloup(0.5, (1, 10), -1), "at least 0"),
     ],
 )

@@ -1,17 +1,14 @@
-"""Step, impulse and sampled responses, against closed forms, mpmath and python-control."""
+"""Step and impulse responses, against closed forms, mpmath and python-control."""
 
 import math
 
-import dask.array as da
+import formulas
 import laplace
 import numpy as np
-import pandas as pd
-import polars as pl
 import pytest
-import xarray as xr
 from scipy import signal
 
-from differint_fast import mittag_leffler, riemann_liouville
+from differint_fast import mittag_leffler
 from differint_fast.systems import TransferFunction, delay, pid, s
 
 PLANT = 1 / (0.8 * s**2.2 + 0.5 * s**0.9 + 1)
@@ -47,6 +44,12 @@ def test_values_from_de_hoogs_inversion(response, t, exact, rtol):
 @pytest.mark.sweep
 def test_random_systems_against_mpmath(seed):
     assert max(laplace.errors(seed)) < 1
+
+
+@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.sweep
+def test_random_circuits_materials_and_loops_against_mpmath(seed):
+    assert formulas.error(seed) < 1
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -132,74 +135,9 @@ def test_a_neutral_loop_over_many_echoes():
     assert error(loop.step(t), exact) < 1e-8
 
 
-@pytest.mark.parametrize("samples", [300, 6000])
-@pytest.mark.parametrize("order", [-1.5, -0.3, 0.05, 0.5, 0.95])
-def test_a_power_of_s_is_the_riemann_liouville_operator(order, samples):
-    u = NOISE[:samples]
-    found, exact = (s**order).response(u, 0.01), riemann_liouville(u, order, dx=0.01)
-    assert error(found[1:], exact[1:]) < 1e-8
-    assert found[0] == pytest.approx(math.inf if order > 0 else 0)
-
-
-def test_the_stress_of_an_improper_material_with_close_powers():
-    material, t = laplace.Loop({0.7: 2, 0: 1}, {0.2: 1, 0.19: 30, 0: 1}, 0.25), np.arange(41) / 10
-    stress = material.system().response(t, 0.1)
-    assert error(stress[[3, 40]], [laplace.inverse(material, x, 2) for x in t[[3, 40]]]) < 1e-8
-
-
-def test_a_delay_that_is_no_multiple_of_the_spacing():
-    t, u = 0.1 * np.arange(50), NOISE[:50] - NOISE[0]
-    assert delay(0.234).response(u, 0.1) == pytest.approx(np.interp(t - 0.234, t, u))
-    assert delay(0.234).response(u, 0.1, hold=True) == pytest.approx(np.append([0, 0, 0], u[:-3]))
-
-
-def test_an_unstable_system_whose_input_starts_late():
-    t = 0.02 * np.arange(6000)
-    u = (t >= 110) * 1.0
-    exact = np.expm1(np.maximum(t - t[u.argmax()], 0))
-    assert error((1 / (s - 1)).response(u, 0.02, hold=True), exact) < 1e-8
-    from_start = (1 / (s - 1)).response(np.ones(6000), 0.02)
-    assert from_start[1:] == pytest.approx(np.expm1(t[1:]), rel=1e-8)
-
-
-def test_an_output_that_is_far_smaller_than_its_input():
-    t = np.linspace(0, 1000, 3001)
-    high_pass = s**0.9 / (s**0.9 + 1e4)
-    exact = t * mittag_leffler(-1e4 * t**0.9, 0.9, 2)
-    assert error(high_pass.response(t, t[1]), exact) < 1e-8
-
-
-def test_batches_and_containers():
-    u = NOISE.reshape(3, 2000)
-    exact = np.array([PLANT.response(row, 0.1) for row in u])
-    results = [
-        PLANT.response(u, 0.1),
-        PLANT.response(u.T, 0.1, axis=0).T,
-        PLANT.response(1j * u, 0.1).imag,
-        PLANT.response(pd.DataFrame(u.T), 0.1).to_numpy().T,
-        PLANT.response(pl.DataFrame(u.T, orient="row"), 0.1).T,
-        PLANT.response(xr.DataArray(u.T, dims=["time", "x"]), 0.1, axis="time").values.T,
-        PLANT.response(da.from_array(u, (2, 700)), 0.1).compute(),
-    ]
-    for result in results:
-        assert error(result, exact) < 1e-12
-    assert PLANT.response(u.astype(np.float32), 0.1).dtype == np.float32
-    assert np.array_equal(*(PLANT.response(NOISE, 0.1, workers=count) for count in (1, 2)))
-
-
-@pytest.mark.parametrize("samples", [100, 6000])
-def test_a_missing_sample_spoils_only_later_outputs(samples):
-    u = NOISE[:samples].copy()
-    exact = PLANT.response(u)
-    u[50] = np.nan
-    with pytest.warns(RuntimeWarning, match="Missing samples in u"):
-        found = PLANT.response(u)
-    assert error(found[:50], exact[:50]) < 1e-12
-    assert np.isnan(found[50:]).all()
-
-
 def test_an_accuracy_that_cannot_be_confirmed_is_never_silent():
-    hidden = (s - 1) / ((s - 1) * (s + 0.3))
+    assert ((s - 1) / ((s - 1) * (s + 0.5))).step(100) == pytest.approx(2)
+    hidden = (s - 1) / (s * s - 0.7 * s - 0.3)
     with pytest.warns(RuntimeWarning, match="may miss rtol"):
         hidden.step(28)
     with pytest.raises(ArithmeticError, match="swamp"):
@@ -212,29 +150,14 @@ def test_an_accuracy_that_cannot_be_confirmed_is_never_silent():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: CONTROLLER.step([1]), "improper"),
-        (lambda: (s**0.5).impulse([1]), "improper"),
-        (lambda: CONTROLLER.response(NOISE), "below 1"),
-        (lambda: (s**0.5).response(NOISE, hold=True), "hold=True"),
+        (lambda: np.exp(s**0.5).step([1]), "grows exponentially"),
+        (lambda: PLANT.step(1.7e308), "another unit"),
         (lambda: (s * delay(1)).feedback().step([1]), "differentiates"),
-        (lambda: (0.99 * delay(1e-3)).feedback().step([1]), "echoes"),
-        (lambda: (1 / s**1e6).step([1]), "equation"),
+        (lambda: (0.9999 * delay(1e-5)).feedback().step([1]), "echoes"),
         (lambda: PLANT.step([np.nan]), "finite"),
         (lambda: PLANT.step([1], rtol=0), "rtol"),
-        (lambda: PLANT.response(NOISE, dx=0), "dx"),
     ],
 )
 def test_what_has_no_response_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
-
-
-def test_times_and_axes_that_would_be_ignored_give_a_warning():
-    even = pd.Series(1.0, pd.date_range("2024", periods=5, freq="10ms", tz="UTC"))
-    assert (1 / s).response(even, 0.01).iloc[-1] == pytest.approx(0.04)
-    with pytest.warns(RuntimeWarning, match="Pass dx"):
-        PLANT.response(even)
-    with pytest.warns(RuntimeWarning, match="not evenly spaced"):
-        PLANT.response(pd.Series(1.0, [0, 0.1, 0.2, 5]), 0.1)
-    with pytest.warns(RuntimeWarning, match="axis=0"):
-        PLANT.response(np.ones((9, 1)), 0.1)

@@ -2,18 +2,16 @@
 
 The fit is `constant + sum(residues / (s - poles))`, with real poles and conjugate pairs. Each
 iteration fits the response times an unknown weight that has the same poles, and the weight's zeros
-become the next poles. Errors are relative to the response at each frequency.
+become the next poles. Each frequency's error is multiplied by a given scale.
 """
 
 import numpy as np
 
-from .._runtime.compiler.signatures import Array, Floats
+from ..._runtime.compiler.signatures import Array, Floats
 
-_RELOCATIONS = 10
-_POLISHING_STEPS = 30
-# A response that keeps rising draws poles towards infinity, where the partial fractions cancel. So
-# a pole beyond this many times the highest frequency is brought back.
-_FARTHEST = 1e3
+_RELOCATIONS, _POLISHING_STEPS = 10, 30
+# A rising response draws poles towards infinity, where the partial fractions cancel.
+_FARTHEST = 1e3  # times the top of the band; a pole beyond that is brought back
 
 
 def _split(poles: Array) -> tuple[Floats, Array]:
@@ -34,9 +32,9 @@ def _basis(s: Array, poles: Array) -> Array:
 
 
 def _real_least_squares(matrix: Array, target: Array) -> Floats:
-    stacked = np.vstack((matrix.real, matrix.imag))
+    stacked, wanted = np.vstack((matrix.real, matrix.imag)), np.append(target.real, target.imag)
     norms = np.linalg.norm(stacked, axis=0)
-    return np.linalg.lstsq(stacked / norms, np.append(target.real, target.imag), 1e-15)[0] / norms
+    return np.linalg.lstsq(np.asarray_chkfinite(stacked / norms), wanted, 1e-15)[0] / norms
 
 
 def _zeros(poles: Array, coefficients: Floats) -> Array:
@@ -67,18 +65,18 @@ def _polished(zeros: Array, poles: Array, coefficients: Floats) -> Array:
     return _joined(real, upper)
 
 
-def fit(omega: Floats, response: Array, count: int, is_stable: bool) -> tuple[Array, Array]:
+def fit(omega: Floats, response: Array, scales: Array, count: int, is_stable: bool) -> list[Array]:
     """Return `count` zeros and `count` poles. If `is_stable`, all poles are in the left half."""
-    s, ones = 1j * omega, np.ones(omega.size, complex)
+    s, target, band = 1j * omega, scales * response, omega[response != 0]
     # Start with real poles that are spread as the frequencies are.
-    poles = -np.quantile(omega, (np.arange(count) + 0.5) / count).astype(complex)
+    poles = -np.quantile(band, (np.arange(count) + 0.5) / count).astype(complex)
     for _ in range(_RELOCATIONS):
         basis = _basis(s, poles)
-        solution = _real_least_squares(np.hstack((basis / response[:, None], -basis[:, :-1])), ones)
-        poles = _zeros(poles, np.append(solution[count + 1 :], 1))
-        is_far = abs(poles) > _FARTHEST * omega[-1]
-        poles[is_far] = -_FARTHEST * omega[-1] * np.arange(1, is_far.sum() + 1)
+        matrix = np.hstack((basis * scales[:, None], -basis[:, :-1] * target[:, None]))
+        poles = _zeros(poles, np.append(_real_least_squares(matrix, target)[count + 1 :], 1))
+        is_far = abs(poles) > _FARTHEST * band[-1]
+        poles[is_far] = -_FARTHEST * band[-1] * np.arange(1, is_far.sum() + 1)
         if is_stable:
-            poles.real = -np.maximum(abs(poles.real), np.finfo(float).eps * omega[0])
-    coefficients = _real_least_squares(_basis(s, poles) / response[:, None], ones)
-    return _polished(_zeros(poles, coefficients), poles, coefficients), _joined(*_split(poles))
+            poles.real = -np.maximum(abs(poles.real), np.finfo(float).eps * band[0])
+    coefficients = _real_least_squares(_basis(s, poles) * scales[:, None], target)
+    return [_polished(_zeros(poles, coefficients), poles, coefficients), _joined(*_split(poles))]

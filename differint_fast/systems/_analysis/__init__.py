@@ -1,0 +1,1 @@
+"""What the frequency response tells: stability, poles, margins and approximations."""

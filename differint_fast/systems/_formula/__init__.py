@@ -1,0 +1,1 @@
+"""A formula in s: its parts, its arithmetic, its series and its values."""

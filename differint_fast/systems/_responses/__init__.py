@@ -1,0 +1,1 @@
+"""Responses in time, by inverting the Laplace transform."""
