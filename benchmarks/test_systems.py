@@ -3,9 +3,10 @@
 from functools import partial
 
 import numpy as np
+import pytest
 from scipy import signal
 
-from differint_fast.systems import oustaloup, s
+from differint_fast.systems import delay, oustaloup, pid, s
 
 PLANT = 1 / (0.8 * s**2.2 + 0.5 * s**0.9 + 1)
 
@@ -38,3 +39,45 @@ def test_response(race):
     case = "the response of a fractional plant to a million samples"
     result = race("target", partial(PLANT.response, u, 0.01), rivals, 3, case=case, least=15)
     assert abs(signal.lsim(model, u[:5000], t[:5000])[1] - result[:5000]).max() < 2e-3
+
+
+def random_designs(count=20):
+    """Yield the gains, orders, lag and dead time of stable loops."""
+    rng = np.random.default_rng(0)
+    while count:
+        gains = rng.uniform([0.5, 0.2, 0.05], [2, 1.5, 0.6])
+        design = (*gains, *rng.uniform(0.5, 0.99, 2), rng.uniform(0.8, 3), rng.uniform(0.1, 0.8))
+        if closed_loop(*design).is_stable():
+            count -= 1
+            yield design
+
+
+def closed_loop(kp, ki, kd, integral, derivative, lag, dead_time):
+    return (pid(kp, ki, kd, integral, derivative) * delay(dead_time) / (lag * s + 1)).feedback()
+
+
+def rational_loop(control, kp, ki, kd, integral, derivative, lag, dead_time):
+    """Oustaloup's filters have 11 poles each, and Pade's approximation has 5."""
+    filters = (oustaloup(order, (1e-3, 1e3), 5) for order in (-integral, derivative))
+    slow, fast = (control.zpk(each.zeros, each.poles, each.gain) for each in filters)
+    plant = control.tf(*control.pade(dead_time, 5)) * control.tf([1], [lag, 1])
+    return control.feedback((kp + ki * slow + kd * fast) * plant)
+
+
+def test_dead_time(race):
+    control = pytest.importorskip("control")
+    designs, t = list(random_designs()), np.linspace(0, 20, 1001)
+
+    def ours():
+        return np.array([closed_loop(*design).step(t, 1e-4) for design in designs])
+
+    def rival():
+        loops = (rational_loop(control, *design) for design in designs)
+        return np.array([control.step_response(loop, t).outputs for loop in loops])
+
+    rivals = {"Oustaloup and Padé models in python-control, which err by over 1e-2": rival}
+    case = "building and stepping 20 fractional PID loops with dead time, at 1001 times, to 1e-4"
+    result = race("target", ours, rivals, 11, case=case, least=2)
+    finer = np.array([closed_loop(*design).step(t, 1e-10) for design in designs])
+    assert abs(result - finer).max() < 1e-4
+    assert abs(rival() - finer).max() > 1e-2
