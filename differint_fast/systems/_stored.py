@@ -61,8 +61,10 @@ def ratio_from(saved: Any) -> Ratio:
         for kind, terms in saved.get("factors", ()):
             if kind == "exp":
                 factors[len(factors)] = exp(Ratio(*(_term(term, factors) for term in terms)))
+            elif kind == "sum":
+                factors[len(factors)] = Ratio(_sum(terms, factors))
             else:
-                factors[len(factors)] = Ratio(_sum(terms if kind == "sum" else None, factors))
+                raise ValueError
         return normal_form(*(_sum(saved[name], factors) for name in Ratio._fields))
     except (LookupError, TypeError, ValueError, ArithmeticError):
         fault = f"it must hold sums of finite terms in normal form, got {shown(saved)}"

@@ -4,6 +4,8 @@ import cmath
 import copy
 import math
 import pickle
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import mpmath as mp
@@ -234,3 +236,29 @@ def test_runaway_algebra_is_refused():
 def test_what_has_no_answer_is_refused(call, kind, message):
     with pytest.raises(kind, match=message):
         call()
+
+
+def test_the_order_of_factors_does_not_matter():
+    assert (s - 1) * (s - 2) - (s - 2) * (s - 1) == 0 * s
+    first, second = (s * s - s + 9) ** 2 + 400 * s, np.exp(-np.sqrt(s + 2))
+    assert first * second == second * first
+
+
+def test_a_formula_that_is_too_large_to_multiply_out_changes_no_other():
+    large = ((s**0.123 + s**0.4567 + 4) ** 30 + 1) * (s + 4)
+    assert "**30" in str(large)
+    assert (s + 4) * (s + 20) == s * s + 24 * s + 80
+
+
+def test_threads_build_equal_formulas():
+    def build(_):
+        return [(s + k) ** 0.5 for k in range(1, 1500)]
+
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            first, *others = pool.map(build, range(4))
+    finally:
+        sys.setswitchinterval(interval)
+    assert all(other == first for other in others)

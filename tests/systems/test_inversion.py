@@ -159,3 +159,15 @@ def test_the_start_of_an_improper_step_response():
 def test_a_formula_with_too_much_detail_is_refused():
     with pytest.raises(ArithmeticError, match="too often"):
         (1 / (s**1e6 + 1)).step(1)
+
+
+def test_a_rise_that_rounding_hides_gives_a_warning():
+    with pytest.warns(RuntimeWarning, match="may miss rtol"):
+        (delay(1) / (s + 1) ** 4 + 1e-30 / (s + 1)).step(1 + np.geomspace(1e-4, 3, 20))
+
+
+def test_many_loops_in_series():
+    found = (1 / (1 + 0.001 * delay(1) / (s + 1)) ** 300).step(1.5)
+    assert found == pytest.approx(1 - 0.3 * (1 - math.exp(-0.5)), rel=1e-8)
+    with pytest.raises(ValueError, match="different delays"):
+        ((1 + delay(1)) ** 300).step(400)

@@ -10,11 +10,11 @@ from contextlib import suppress
 import numpy as np
 
 from ..._runtime.compiler.signatures import Array, Floats
-from .._formula.expansion import by_delay, until
+from .._formula.expansion import by_delay, degree, until
 from .._formula.ratio import Ratio
 from .._formula.terms import Term
 from .roots import HIGHEST_DEGREE, power_at_zero, zeros_of
-from .stability import degree, sums_of
+from .stability import sums_of
 from .survey import follow, on_line, survey
 from .vector_fitting import fit
 
@@ -25,7 +25,7 @@ _POINTS_PER_DECADE, _POINTS_PER_TURN = 60, 20
 _REACH = 1e6  # A root this far outside the band acts as a mere power of s.
 _ABOVE = np.geomspace(1.01, 1e4, 200)  # times the top of the band: where a rising gain is held down
 _RESTRAINT = 0.1  # of rtol: the error that counts as much as the top's gain does above the band
-_EASING = 20  # poles, from which that restraint fades, so that rtol is met in any case
+_EASING, _FADING = 20, 8  # From so many poles the restraint fades by this power, that rtol is met
 _SAFETY = 0.95  # of rtol, for the frequencies between those that are checked
 _ROUNDING_LIMIT = 1e-11  # an error that more poles do not lower
 _CLEARANCE = 1e-6  # the relative distance that the frequencies keep from a root on the axis
@@ -93,7 +93,7 @@ def approximation_of(ratio: Ratio, low: float, high: float, rtol: float) -> tupl
     least_error, most = math.inf, min(_COUNTS[-1], _MOST_ENTRIES // fitted.size)
     for count in (count for count in _COUNTS if _POLES_PER_TURN * turns - 1 <= count <= most):
         with suppress(ValueError):  # from linear algebra on numbers that overflowed
-            scales = np.append(1 / rest, restraint / (1 + (count / _EASING) ** 8))
+            scales = np.append(1 / rest, restraint / (1 + (count / _EASING) ** _FADING))
             new = (
                 high * np.array(fit(*data, scales, count, is_stable)) if count else np.zeros((2, 0))
             )

@@ -21,6 +21,7 @@ _TAIL = np.geomspace(0.25, 2 * LARGEST_LOG, 60)  # log frequencies beyond the as
 _FOLLOWED_TURN = np.arange(0.5, 300, 0.5)  # radians of the phase of a delay inside a sum
 _LAST_TURN = 1e9  # radians of a delay's phase, beyond which floats lose the phase
 _NOISE, _STEADY = 1e-12, 1e-3  # in the logarithm of the gain, and in the phase
+_TIED = 9  # decimals to which margins agree if the lower frequency is to win
 _NARROW = 1e-10  # a relative width of an interval, from which interpolation gives full precision
 _SECTIONS, _AT_ONCE = np.arange(1, 32) / 32, 16  # where intervals are split, and how many
 _ROUNDS, _USUAL_ROUNDS = 30, 8  # of splitting. Later rounds split more, as many margins may tie.
@@ -94,7 +95,7 @@ def _crossover(curves: Callable, omega: Floats, delay: float, jump: float) -> tu
         may_hide = (np.append(turns, False) | np.append(False, turns))[: widths.size] & ~is_narrow
         least = np.minimum(abs(margins[:-1]), abs(margins[1:])) - abs(np.diff(margins))
         index = np.flatnonzero(crosses | may_hide | (widths * delay > 1))
-        order = np.maximum(least[index], 0).round(9).argsort(kind="stable")
+        order = np.maximum(least[index], 0).round(_TIED).argsort(kind="stable")
         index = index[order[: _AT_ONCE * max(1, done - _USUAL_ROUNDS)]]
         found = index[(crosses & is_narrow)[index]]
         if not index.size or index[0] in found:
@@ -136,12 +137,12 @@ def margins_of(loop: Ratio) -> Margins:
 
     omega = _frequencies(ratio, delay)
     # A delay inside a sum may give ever better crossovers, so its first turns are searched apart.
-    grids = [omega[omega * delay < _FOLLOWED_TURN[-1]]] * any(map(holds_delays, ratio))
+    grids = [omega[omega * delay < _FOLLOWED_TURN[-1]]] if any(map(holds_delays, ratio)) else []
     at_unit_gain = [_crossover(curves, grid, 0.0, math.inf) for grid in (*grids, omega)]
     grids.append(omega[omega * delay < _LAST_TURN])
     at_half_turn = [_crossover(lambda w: curves(w)[[1, 0, 2]], w, delay, math.pi) for w in grids]
-    phase, gain_crossover = min(at_unit_gain, key=lambda pair: round(abs(pair[0]), 9))
-    log, phase_crossover = min(at_half_turn, key=lambda pair: round(abs(pair[0]), 9))
+    phase, gain_crossover = min(at_unit_gain, key=lambda pair: round(abs(pair[0]), _TIED))
+    log, phase_crossover = min(at_half_turn, key=lambda pair: round(abs(pair[0]), _TIED))
     for limit, frequency in (limit_at_zero(*ratio), 0.0), (_gain_at_infinity(ratio), math.inf):
         if limit < 0 and abs(math.log(-limit)) < abs(log) - _NOISE:
             log, phase_crossover = math.log(-limit), frequency

@@ -25,6 +25,13 @@ def grows_exponentially(ratio: Ratio) -> bool:
     return not leading(ratio.denominator, End.INFINITY).terms
 
 
+def undecided() -> ArithmeticError:
+    return ArithmeticError(
+        "stability cannot be decided, since the phase of the denominator cannot be followed. In a "
+        "loop with a delay, the gain stays near or above 1 over too many turns of the delay's phase"
+    )
+
+
 def is_stable(ratio: Ratio) -> bool:
     if is_advanced(ratio) or grows_exponentially(ratio) or math.isinf(limit_at_zero(*ratio)):
         return False
@@ -32,8 +39,5 @@ def is_stable(ratio: Ratio) -> bool:
     if any(count > 0 for count in counts):
         return False
     if any(counts):
-        raise ArithmeticError(
-            "stability cannot be decided, since the loop's gain stays near or above 1 over too "
-            "many turns of the delay's phase"
-        )
+        raise undecided()
     return True

@@ -29,6 +29,7 @@ _MOST_BEND, _MOST_TURN = 0.2, 1.0  # of a logarithm and of its phase, within one
 _SUBDIVISIONS = np.arange(1, 6) / 6
 _FINEST = 1e-13  # spacing; refinement would never end at a zero on the line
 _NOISE = 0.02  # a relative error at which a sum is zero to rounding
+_NEARLY_WHOLE = 0.25  # Between asymptotes, a count is much closer to a whole number than this.
 _MOST_POINTS = 400_000
 _TRIAL_TURN, _LONGEST_TURN = 1e3, 1e5  # radians of a delay's phase that are followed
 _TURNING_ON = np.linspace(0, 1, 65)
@@ -196,7 +197,7 @@ def _zero_count(start: Track, end: Track, turn: float) -> float:
     first = (start.logs[0, 1] - start.logs[0, 0]).real / (start.grid[1] - start.grid[0])
     last = (end.logs[0, -1] - end.logs[0, -2]).real / (end.grid[-1] - end.grid[-2])
     count = (last - first) / 2 - turn / math.pi
-    return round(count) if abs(count - round(count)) < 0.25 else math.inf
+    return round(count) if abs(count - round(count)) < _NEARLY_WHOLE else math.nan
 
 
 def _turn(track: Track, first: int = 0, last: int = -1) -> float:

@@ -34,7 +34,7 @@ def _merged(terms: Sequence[Term], is_by_delay: bool) -> Terms:
     else:
         merged = collected(terms)
     if len(merged) > MOST_TERMS:
-        raise ValueError(f"a sum in a transfer function may have at most {MOST_TERMS} delays")
+        raise OverflowError
     return merged
 
 
@@ -43,7 +43,9 @@ def _multiplied_out(term: Term, is_by_delay: bool) -> Terms:
     for factor, exponent in term.factors:
         is_closed = not factor.has_delays if is_by_delay else factor.is_exponential
         is_closed = is_closed or not exponent.is_integer()
-        parts = (as_term(factor, exponent),) if is_closed else factor.facts["parts", is_by_delay]
+        parts = (as_term(factor, exponent),) if is_closed else factor.parts[is_by_delay]
+        if parts is None:
+            raise OverflowError
         if len(parts) == 1 and not is_closed:
             parts = (raised(parts[0], exponent),)
         for _ in range(int(exponent) if len(parts) > 1 else 1):
@@ -55,32 +57,39 @@ def _multiplied_out(term: Term, is_by_delay: bool) -> Terms:
 
 def _parts(term: Term, is_by_delay: bool) -> Terms:
     for factor in factors_in([term]):
-        if ("parts", is_by_delay) not in factor.facts and (factor.has_delays or not is_by_delay):
-            parts = [part for each in factor.terms for part in _multiplied_out(each, is_by_delay)]
-            factor.facts["parts", is_by_delay] = _merged(parts, is_by_delay)
+        if is_by_delay not in factor.parts and (factor.has_delays or not is_by_delay):
+            found = None
+            with suppress(OverflowError):
+                parts = [_multiplied_out(each, is_by_delay) for each in factor.terms]
+                found = _merged([part for each in parts for part in each], is_by_delay)
+            factor.parts[is_by_delay] = found
     return _multiplied_out(term, is_by_delay) if term.coefficient else ()
 
 
 def expanded(term: Term) -> Terms | None:
     """Multiply out all whole powers of sums. Return None if the result would be too large."""
-    if not any("too large" in factor.facts for factor in factors_in([term])):
-        with suppress(ValueError, OverflowError):
-            return _parts(term, is_by_delay=False)
-        for factor, _ in term.factors:
-            if ("parts", False) not in factor.facts:
-                factor.facts["too large"] = True
+    with suppress(OverflowError):
+        return _parts(term, is_by_delay=False)
     return None
 
 
 def by_delay(term: Term) -> Terms:
     """Return terms that add up to `term`, by rising delay. Their factors hold no delays."""
-    return _parts(term, is_by_delay=True) if holds_delays(term) else collected([term])
+    try:
+        return _parts(term, is_by_delay=True) if holds_delays(term) else collected([term])
+    except OverflowError:
+        raise ValueError(
+            f"the formula has more than {MOST_TERMS} different delays when its sums with delays "
+            "are multiplied out, or coefficients beyond the range of floats"
+        ) from None
 
 
 def degree(term: Term) -> float:
     """Return the highest power of s with which any part of the term grows, delayed or not."""
-    parts = (part._replace(delay=0.0) for part in by_delay(term))
-    return max((-leading(part, End.INFINITY).lowest for part in parts), default=-math.inf)
+    if not holds_delays(term):
+        return -leading(term._replace(delay=0.0), End.INFINITY).lowest
+    parts = ((by_delay(as_term(factor)), exponent) for factor, exponent in term.factors)
+    return term.power + sum(exponent * max(map(degree, each)) for each, exponent in parts)
 
 
 def until(term: Term, horizon: float = math.inf) -> Term:

@@ -125,7 +125,7 @@ def _of_term(term: Term, end: End, length: int) -> Series:
     if term.delay:
         result *= result.monomial(-term.delay, end).exp()
     for factor, exponent in term.factors:
-        result *= factor.facts[end, length] ** exponent
+        result *= factor.series[end, length] ** exponent
     return result
 
 
@@ -137,8 +137,8 @@ def _of_factor(factor: Factor, end: End, length: int) -> Series:
 def series_of(term: Term, end: End, length: int) -> Series:
     """Return up to `length` terms. At infinity, a delayed term counts as zero."""
     for factor in factors_in([term]):
-        if (end, length) not in factor.facts:
-            factor.facts[end, length] = _of_factor(factor, end, length)
+        if (end, length) not in factor.series:
+            factor.series[end, length] = _of_factor(factor, end, length)
     return _of_term(term, end, length)
 
 

@@ -6,9 +6,13 @@ Nothing is multiplied out, since a product keeps digits that its expansion loses
 from __future__ import annotations
 
 import math
+import os
 import sys
+import threading
+from array import array
 from collections.abc import Iterable, Sequence
 from functools import reduce
+from hashlib import blake2b
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
@@ -45,20 +49,39 @@ class Factor:
         self.terms, self.is_exponential = terms, is_exponential
         self.inner = factors_in(terms)
         self.has_delays: bool = any(term.delay or holds_delays(term) for term in terms)
-        self.rank: int = hash(tuple((*term[:3], _ranks(term.factors)) for term in terms))
-        self.facts: dict[Any, Any] = {}  # what other modules derive from the terms
+        self.rank: int = _digest(terms, is_exponential)
+        # What the other modules of this package derive from the terms, when first needed.
+        self.series: dict[tuple[int, int], Any] = {}  # by end and length
+        self.parts: dict[bool, tuple[Term, ...] | None] = {}  # multiplied out, or only by delay
+        self.table: Any = None
+        self.series_tables: list[Any] | None = None
+        self.widest_phase = math.nan
+
+
+def _digest(terms: tuple[Term, ...], is_exponential: bool) -> int:
+    """Return a key for sorting factors that is the same in every process."""
+    numbers: list[float] = [is_exponential]
+    for term in terms:
+        numbers += [*term[:3], *(number for pair in _ranks(term.factors) for number in pair)]
+    exact = array("d", [number + 0.0 for number in numbers])
+    return int.from_bytes(blake2b(exact, digest_size=6).digest(), "big")
 
 
 _FACTORS: WeakValueDictionary[Any, Factor] = WeakValueDictionary()
+_LOCK = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release
+    )
 
 
 def factor_of(terms: tuple[Term, ...], is_exponential: bool = False) -> Factor:
     key = terms, is_exponential
-    return _FACTORS.get(key) or _FACTORS.setdefault(key, Factor(*key))
+    with _LOCK:
+        return _FACTORS.get(key) or _FACTORS.setdefault(key, Factor(*key))
 
 
 def _ranks(factors: Powers) -> tuple[tuple[int, float], ...]:
-    """Return a key for sorting that is the same in every process."""
     return tuple([(factor.rank, exponent) for factor, exponent in factors])
 
 
@@ -208,7 +231,7 @@ def total(terms: Iterable[Term]) -> Term:
         if common != ONE:
             rest = collected(without(term, common) for term in rest)
         flat = tuple(inside for term in rest for inside in opened(term))
-        if flat == rest or len(flat := collected(flat)) > MOST_TERMS:
+        if len(rest) > 1 and (flat == rest or len(flat := collected(flat)) > MOST_TERMS):
             return product(outside, as_term(factor_of(rest)))
         rest = flat
     return reduce(product, rest, outside) if rest else ZERO

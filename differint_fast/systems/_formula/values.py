@@ -18,11 +18,19 @@ _LN2 = math.log(2)
 _ZERO_BELOW = polar.ZERO_OCTAVES * 1e-6  # octaves, even after a small exponent
 _LARGEST_LOG = 600.0  # of the argument of an exponential, which is then zero by far
 _CANCELLING = 32  # rounding errors in a sum, from which its series may do better
+_MEANINGLESS = 0.1  # a relative error
+_BEYOND_FLOATS = 4000  # octaves
 _SERIES_LENGTH = 8
 # Shares of the angle of s, at which a phase is followed from the positive real axis. The shares
 # crowd towards 1, since zeros may lie next to the imaginary axis.
 _ARC = np.concatenate((np.arange(32) / 32, 1 - 2.0 ** -np.arange(6, 40, 1.5), [1]))[:, None]
 _ARCS_AT_ONCE = 1024
+
+
+def doubled(values: Floats, octaves: Floats | float) -> Floats:
+    """Return `values * 2**octaves`, for whole numbers of octaves of any size."""
+    exponents = np.minimum(np.maximum(octaves, -_BEYOND_FLOATS), _BEYOND_FLOATS)
+    return np.ldexp(values, exponents.astype(np.int32))
 
 
 class Polar(NamedTuple):
@@ -39,10 +47,9 @@ class Polar(NamedTuple):
     def as_complex(self) -> Array:
         whole = np.floor(self.octaves + self.log / _LN2)
         size = np.exp(self.log + (self.octaves - whole) * _LN2)
-        exponent = np.minimum(np.maximum(whole, -4000), 4000).astype(np.int32)
         result = np.empty(size.shape, complex)
-        result.real = np.ldexp(size * np.cos(self.phase), exponent)
-        result.imag = np.ldexp(size * np.sin(self.phase), exponent)
+        result.real = doubled(size * np.cos(self.phase), whole)
+        result.imag = doubled(size * np.sin(self.phase), whole)
         return result
 
 
@@ -78,7 +85,7 @@ class _Table:
 
 def _series_tables(factor: Factor) -> list[_Table]:
     """Return the series of a sum at each end where its first terms cancel, as in 1 - exp(-s)."""
-    if "series" not in factor.facts:
+    if factor.series_tables is None:
         tables = []
         for end in (End.ZERO,) if factor.has_delays else End:
             if not series_of(as_term(factor), end, 1).terms:
@@ -86,8 +93,8 @@ def _series_tables(factor: Factor) -> list[_Table]:
                 terms = [Term(float(value), float(power * end)) for power, value in series.terms]
                 if terms and all(0 < abs(term.coefficient) < math.inf for term in terms):
                     tables.append(_Table(terms))
-        factor.facts["series"] = tables
-    return factor.facts["series"]
+        factor.series_tables = tables
+    return factor.series_tables
 
 
 def widest_phase(factor: Factor) -> float:
@@ -97,15 +104,15 @@ def widest_phase(factor: Factor) -> float:
     principal logarithm is the continuous one.
     """
     for each in *factor.inner, factor:
-        if "phase" not in each.facts:
+        if math.isnan(each.widest_phase):
             is_plain = not (each.is_exponential or each.has_delays)
             widest = max(
-                term.power + sum(power * inner.facts["phase"] for inner, power in term.factors)
+                term.power + sum(power * inner.widest_phase for inner, power in term.factors)
                 for term in each.terms
             )
             is_plain = is_plain and widest <= 2 and all(term.coefficient > 0 for term in each.terms)
-            each.facts["phase"] = widest if is_plain else math.inf
-    return factor.facts["phase"]
+            each.widest_phase = widest if is_plain else math.inf
+    return factor.widest_phase
 
 
 def branching(terms: Sequence[Term]) -> list[Factor]:
@@ -126,8 +133,7 @@ class Formula:
         self._row_of = {factor: row for row, factor in enumerate(factors, 1)}
         self._phases = {factor: widest_phase(factor) for factor in branching(terms)}
         for factor in factors:
-            if "table" not in factor.facts:
-                factor.facts["table"] = _Table(factor.terms)
+            factor.table = factor.table or _Table(factor.terms)
         self._table, self._first = _Table(terms), len(factors) + 1
         self._mantissas = self._table.matrix[:, polar.MANTISSA, None]
 
@@ -142,8 +148,10 @@ class Formula:
         direct, other, last = (Polar(*rows[at]) for at in (row, self._first, self._first + 1))
         other.error[:] += np.exp((last.as_log() - other.as_log()).real) / EPSILON
         gap = abs(np.exp(other.as_log() - direct.as_log()) - 1)
-        agrees = (gap < _CANCELLING * EPSILON * direct.error) | (EPSILON * direct.error > 0.1)
-        agrees &= EPSILON * other.error < 0.1  # Far from its end, a series means nothing.
+        agrees = (gap < _CANCELLING * EPSILON * direct.error) | (
+            EPSILON * direct.error > _MEANINGLESS
+        )
+        agrees &= EPSILON * other.error < _MEANINGLESS  # Far from its end, a series means nothing.
         np.copyto(rows[row], rows[self._first], where=agrees & (other.error < direct.error))
 
     def _exponential(self, table: _Table, work: polar.Workspace, rows: Array) -> Polar:
@@ -165,9 +173,9 @@ class Formula:
         rows = rows[..., :count]
         for factor, row in self._row_of.items():
             if factor.is_exponential:
-                rows[row] = self._exponential(factor.facts["table"], work, rows)
+                rows[row] = self._exponential(factor.table, work, rows)
                 continue
-            self._run(factor.facts["table"], work, row, True)
+            self._run(factor.table, work, row, True)
             if factor.inner or factor.has_delays:  # Plain powers cannot cancel at either end.
                 is_cancelling = (Polar(*rows[row]).error > _CANCELLING).any()
                 for series in _series_tables(factor) if is_cancelling else ():

@@ -8,7 +8,7 @@ import numpy as np
 from ..._kernels.filon import FADED
 from ..._runtime.compiler.signatures import Array, Floats
 from .._formula.ratio import Ratio
-from .._formula.values import EPSILON, Formula, Points
+from .._formula.values import EPSILON, Formula, Points, doubled
 from .panels import Fit, Sampler, fit, octaves
 
 
@@ -30,9 +30,8 @@ class Contour:
     def __init__(self, ratio: Ratio, near: Singularities, sigma: float, tolerance: float) -> None:
         self.ratio, self.near, self.sigma, self.tolerance = ratio, near, sigma, tolerance
         self.formula = Formula(ratio)
-        self._scale: int | None = (
-            None  # Values are divided by 2**scale, so that they stay in range.
-        )
+        # Values are divided by 2**scale, so that they stay in range.
+        self._scale: int | None = None
 
     def sample(self, formula: Formula, omega: Floats, scaled: int = 1) -> tuple[Array, Floats]:
         """Return the quotients and their relative errors. The first `scaled` rows are scaled."""
@@ -72,11 +71,9 @@ class Contour:
         assert self._scale is not None
         doublings = np.floor(self.sigma * t / math.log(2))
         growth = np.exp(self.sigma * t - doublings * math.log(2)) / math.pi
-        exponents = np.clip(doublings + self._scale, -4000, 4000).astype(np.int32)
         errors += EPSILON * self.sigma * t * abs(sums)
         peak = whole.areas[whole.edges[:-1] * t[0] <= 1].max()
-        return Inverse(
-            np.ldexp(growth * sums, exponents),
-            np.ldexp(growth * errors, exponents),
-            float(np.ldexp(peak, max(-4000, min(self._scale, 4000)))),
+        values, errors = (
+            doubled(growth * each, doublings + self._scale) for each in (sums, errors)
         )
+        return Inverse(values, errors, float(doubled(peak, self._scale)))

@@ -50,7 +50,8 @@ def default_times(ratio: Ratio) -> Floats:
             y = step(t := np.geomspace(early, horizon, _PROBES))
             peak = abs(y[t >= (0 if math.isfinite(start) else middle)]).max()
             size = abs(final) if abs(final) > _RTOL * peak else peak
-            end = t[abs(y - final) > _SETTLED * size].max(initial=0) * t[2] / t[0] or middle
+            unsettled = t[abs(y - final) > _SETTLED * size]
+            end = unsettled[-1] * t[2] / t[0] if unsettled.size else middle
         if end > horizon:
             warn(f"The step response has not settled by t = {end:.1e}, where these times end.")
     else:

@@ -17,7 +17,7 @@ from .._formula.expansion import by_delay
 from .._formula.ratio import Ratio
 from .._formula.terms import ROUNDING, Term, as_term, product, raised
 
-_MOST_ECHOES = 10_000  # about a second of work
+_MOST_ECHOES, _MOST_LOOPS = 10_000, 400  # Each is about a second of work.
 
 
 def elapsed_since(t: Floats, arrival: Floats | float, dead_time: float = 0.0) -> Floats:
@@ -55,11 +55,13 @@ class Echoes:
         self, values: Sequence[Any], horizon: float, matters: Callable[[float, Any], bool]
     ) -> dict[float, Any]:
         """Return the echoes up to the horizon, given an array or a series for each quotient."""
+        if sum(passes for _, passes in self._loops) > _MOST_LOOPS:
+            raise ValueError(f"a response may pass through at most {_MOST_LOOPS} loops")
         ticks = [int(delay / self._tick) for delay in self.delays]
         echoes = dict(zip(ticks, values[: self.path_count], strict=False))
         for indexes, passes in self._loops:
             gains = [(ticks[index], -values[index]) for index in indexes]
-            for _ in range(min(passes, _MOST_ECHOES)):
+            for _ in range(passes):
                 echoes = self._through_loop(echoes, gains, horizon, matters)
         return {tick * self._tick: value for tick, value in echoes.items()}
 

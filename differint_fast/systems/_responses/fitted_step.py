@@ -10,14 +10,14 @@ from .._formula.expansion import degree
 from .._formula.ratio import Ratio, multiply
 from .._formula.values import EPSILON, Formula, Points
 from .echoes import Echoes
-from .inversion import invert, overflow
+from .inversion import LONGEST, SHORTEST, invert
 from .time_responses import INTEGRATOR, response_of, split_dead_time
 
 # An output can be far smaller than the step response times the input, so the values and the fit
 # aim for these shares of `rtol`.
 _VALUES_AIM, _FIT_AIM = 1e-2, 1e-4
 _NOISE = 4  # The last coefficients of a piece may be this many times the errors of its values.
-_SHORTEST, _LONGEST = 1e-290, 1e290  # times that can be inverted
+_SHORTEST, _LONGEST = 1e5 * SHORTEST, LONGEST / 1e5  # The fit reaches beyond the samples.
 _MARGIN = 1.001  # The fit goes on, since an echo may arrive within rounding of the last time.
 _SHARP = 10 * np.exp(0.25j * np.pi) * 2.0 ** np.arange(50)  # s * delay, clear of resonances
 
@@ -44,7 +44,7 @@ def fitted_step(
     if not ratio.numerator.coefficient:
         return NEVER
     step, dead_time = split_dead_time(multiply(ratio, INTEGRATOR))
-    least = max(_SHORTEST, NARROWEST * dead_time or min(least_step, span) / 2)
+    least = max(_SHORTEST, NARROWEST * dead_time if dead_time else min(least_step, span) / 2)
     end = max(_MARGIN * span - dead_time, 2 * least)
     bounds = np.append(_arrivals(step, end), end)
     is_apart = np.diff(bounds)[1:] > 2 * NARROWEST * (bounds[2:] + dead_time)
@@ -54,8 +54,6 @@ def fitted_step(
 
     def sample(t: Floats) -> tuple[Floats, Floats]:
         values, errors, _ = invert(step, t, _VALUES_AIM * rtol, dead_time, is_relative=False)
-        if np.isinf(values).any():
-            raise overflow(t[np.isinf(values).argmax()] + dead_time)
         return values, (_FIT_AIM * rtol + _NOISE * EPSILON) * abs(values) + _NOISE * errors
 
     starts, series = fit_pieces(sample, np.column_stack((arrivals, firsts, bounds[1:])), is_frugal)

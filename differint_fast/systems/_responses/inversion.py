@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._runtime.compiler.signatures import Floats
-from .._analysis.stability import sums_of
+from .._analysis.stability import sums_of, undecided
 from .._analysis.survey import LARGEST_LOG, Survey, survey
 from .._formula.expansion import until
 from .._formula.ratio import Ratio
@@ -14,6 +14,7 @@ from .._formula.values import Formula, Points, branching
 from .contour import Contour, Inverse, Singularities
 from .windowed_contour import WindowedContour
 
+SHORTEST, LONGEST = 1e-295, 1e295  # times. The frequencies around 1 / t must be floats.
 _SPAN = 1e5  # of the times that share a line
 _CLEARANCE = 0.6  # over the last time: the distance from the line to the nearest singularity
 _LARGEST_GROWTH = 1500.0  # e-folds, from the smallest float to the largest
@@ -63,7 +64,8 @@ def singularities_of(ratio: Ratio, end: float) -> Singularities:
     while (found := surveys_if_clear(high)) is None:
         low, high = high, 3 * high
         if low > _LARGEST_GROWTH:
-            raise overflow(end)
+            is_known = any(survey(factor, low / end).zeros > 0 for factor in poles)
+            raise _overflow(end) if is_known else undecided()
     while high - low > _CLEARANCE:
         middle = (low + high) / 2
         if (closer := surveys_if_clear(middle)) is None:
@@ -76,7 +78,7 @@ def singularities_of(ratio: Ratio, end: float) -> Singularities:
     return Singularities(high / end, np.exp(logs[logs < LARGEST_LOG - 2]), np.exp(last_loud))
 
 
-def overflow(time: float) -> OverflowError:
+def _overflow(time: float) -> OverflowError:
     return OverflowError(
         f"the response grows beyond the range of floats by t = {time:.6g}, since the system is "
         "unstable; ask for earlier times"
@@ -94,12 +96,18 @@ def invert(ratio: Ratio, t: Floats, rtol: float, dead_time: float, is_relative: 
 
     If `is_relative`, a response that keeps its sign aims for `rtol` at each value.
     """
+    if not SHORTEST <= t[0] <= t[-1] <= LONGEST:
+        raise ValueError(
+            f"positive times must lie between {SHORTEST:g} and {LONGEST:g}; use another unit"
+        )
     inverter, tolerance = _Inverter(ratio, dead_time), min(_LOOSEST, max(_FINEST, _AIM * rtol))
     values, errors, peak, stop = np.empty(t.size), np.empty(t.size), 0.0, t.size
     while stop:
         group = slice(t.searchsorted(t[stop - 1] / _SPAN), stop)
         values[group], errors[group], size = inverter.along_one_line(t[group], tolerance, False)
         peak, stop = max(peak, size), group.start
+    if np.isinf(values).any():
+        raise _overflow(t[np.isinf(values).argmax()] + dead_time)
     is_relative = is_relative and keeps_its_sign(Inverse(values, errors, peak))
     limit = math.inf
     for _ in range(_MOST_RETRIES):

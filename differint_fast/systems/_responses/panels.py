@@ -18,9 +18,7 @@ _NOISE = 4  # The tail of a fit may be this many times the rounding errors of th
 # Rounding errors can be smooth, so that no tail shows them. Errors that are this many times
 # the usual ones come from cancellation, as next to a resonance, and count as errors of the fit.
 _CANCELLATION = 30
-_NEGLIGIBLE = (
-    1e-3  # A panel with this share of the first panel's area needs no more digits than that.
-)
+_NEGLIGIBLE = 1e-3  # share of the first panel's area, below which a panel needs no more digits
 _NARROWEST = 1e-13  # relative width
 _MOST_PANELS = 250_000  # of all functions together; they take about 100 MB
 _MORE_OCTAVES = 4

@@ -10,11 +10,10 @@ from .._formula.ratio import Ratio, cancelled, multiply, normal_form
 from .._formula.terms import ONE, ROUNDING, Term, factors_in
 from .contour import Inverse
 from .echoes import elapsed_since
-from .inversion import invert, keeps_its_sign, overflow
+from .inversion import invert, keeps_its_sign
 from .jumps import is_only_diracs, jumps_of
 
 INTEGRATOR = Ratio(ONE, Term(1.0, 1.0))
-_SHORTEST, _LONGEST = 1e-295, 1e295  # The frequencies around 1 / t must be floats.
 _NOISE = 1e-13  # the share of its peak that a response keeps as rounding errors after it decays
 _WORTHLESS = 0.01  # an error of this share of the peak
 
@@ -42,11 +41,13 @@ def _has_slow_tail(ratio: Ratio) -> bool:
     return not all(float(term.power).is_integer() for term in terms)
 
 
-def _check(inverse: Inverse, size: float, rtol: float, is_relative: bool) -> None:
+def _check(inverse: Inverse, size: float, rtol: float, is_relative: bool, is_slow: bool) -> None:
     error = inverse.errors.max()
     if error <= max(rtol * size, _NOISE * inverse.peak):
-        tail = slice(abs(inverse.values).argmax(), None)
-        values, errors = abs(inverse.values[tail]), inverse.errors[tail]
+        values = abs(inverse.values)
+        # Values that are lost in their errors before the peak start exponentially slowly.
+        is_late = np.arange(values.size) > values.argmax()
+        errors = inverse.errors * np.where(is_late, is_slow, values > inverse.errors)
         worst = (errors - rtol * values).argmax()
         error, size = errors[worst], values[worst]
         if not (is_relative and error > rtol * size and keeps_its_sign(inverse)):
@@ -69,10 +70,6 @@ def _sorted_response(
     ratio, dead_time = split_dead_time(ratio)
     elapsed, result = elapsed_since(t, dead_time), np.zeros(t.size)
     later = slice(elapsed.searchsorted(0, "right"), None)
-    if elapsed[later].size and not _SHORTEST <= elapsed[later][0] <= elapsed[-1] <= _LONGEST:
-        raise ValueError(
-            f"positive times must lie between {_SHORTEST:g} and {_LONGEST:g}; use another unit"
-        )
     jumps = jumps_of(ratio, max(0.0, elapsed[-1]) + ROUNDING * abs(t[-1]))
     for time, size, _ in jumps:
         rounding = ROUNDING * (time + dead_time)
@@ -80,11 +77,9 @@ def _sorted_response(
         result[first:last] += size
     if elapsed[later].size and not (jumps and is_only_diracs(ratio)):
         inverse = invert(ratio, elapsed[later], rtol, dead_time, is_relative)
-        if np.isinf(inverse.values).any():
-            raise overflow(t[later][np.isinf(inverse.values).argmax()])
         result[later] += inverse.values
         size = abs(result[np.isfinite(result)]).max(initial=0)
-        _check(inverse, size, rtol, is_relative and _has_slow_tail(ratio))
+        _check(inverse, size, rtol, is_relative, _has_slow_tail(ratio))
     return result, [jump.time + dead_time for jump in jumps if jump.has_dirac]
 
 
