@@ -33,6 +33,7 @@ add_module_names = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
+strip_signature_backslash = True  # Napoleon then keeps the last underscore of names such as `d_`.
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
