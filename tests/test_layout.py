@@ -1,4 +1,4 @@
-"""Imports point down the table in docs/architecture.md."""
+"""Imports point down the table in docs/internals/architecture.md."""
 
 import ast
 import re
@@ -7,7 +7,7 @@ import pytest
 from support import PACKAGE, ROOT
 
 SOURCES = sorted(PACKAGE.rglob("*.py"))
-TABLE = (ROOT / "docs" / "architecture.md").read_text("utf-8").split("\n\n")[2]
+TABLE = (ROOT / "docs/internals/architecture.md").read_text("utf-8").split("\n\n")[2]
 LAYERS = [
     name.removesuffix(".py").removesuffix("/")
     for row in TABLE.splitlines()[2:]

@@ -1,6 +1,6 @@
 """Numba's private interfaces, behind names of our own.
 
-`docs/architecture.md` lists these and the few private uses in other files, with what each one buys.
+`docs/internals/architecture.md` lists these and the other private uses, with what each one buys.
 `tests/runtime/test_internals.py` fails if Numba changes any of them.
 """
 

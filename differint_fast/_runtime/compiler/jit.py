@@ -1,6 +1,6 @@
 """The three kinds of compiled function: `kernel`, `routine` and `inline`.
 
-`docs/architecture.md` says when to use each kind, and what is forbidden inside it.
+`docs/internals/architecture.md` says when to use each kind, and what is forbidden inside it.
 """
 
 import inspect

@@ -1,4 +1,4 @@
-"""Radau collocation with adaptive steps. `loop.py` is the outline, and `docs/radau.md` the method.
+"""Radau collocation with adaptive steps, outlined in `loop.py` and in `docs/internals/radau.md`.
 
 The Caputo equation is solved in its integral form, y(t) = initial part + I**alpha fun(t, y), where
 I**alpha is the fractional integral from the start of the span. The files here share these terms:
