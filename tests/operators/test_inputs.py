@@ -1,4 +1,4 @@
-"""The table of inputs in docs/limits-operators.md, for every operator and method."""
+"""The table of inputs in docs/data.md, for every operator and method."""
 
 import mmap
 import os

@@ -1,17 +1,20 @@
 """The recipes in docs/operators.md give closed forms, and stop working where the page says."""
 
 import re
+import warnings
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from scipy.integrate import fixed_quad
-from scipy.special import gamma, gammainc
+from scipy.integrate import fixed_quad, quad
+from scipy.special import gamma, gammainc, pbdv
 from support import ROOT, assert_close, assert_within
 
-from differint_fast import caputo, riemann_liouville
+from differint_fast import caputo, improved_grunwald_letnikov, riemann_liouville
 from differint_fast.systems import s
 
-TABLE = (ROOT / "docs/operators.md").read_text("utf-8").partition("## Recipes for other")[2]
+PAGE = (ROOT / "docs/operators.md").read_text("utf-8")
+TABLE = PAGE.partition("## Recipes for other")[2]
 RECIPES = dict(re.findall(r"^\| ([\w-]+)[^|]*\| `([^`]+)` \|", TABLE, re.MULTILINE))
 NAMES = {"np": np, "fixed_quad": fixed_quad, "s": s}
 NAMES |= {"caputo": caputo, "riemann_liouville": riemann_liouville}
@@ -38,6 +41,18 @@ def test_tempered_overflows_and_needs_a_fine_grid():
     assert_within(result[t < 705], gammainc(0.5, t[t < 705]), 1e-3)
     assert not np.isfinite(result[t > 710]).any()
     assert abs(cook("tempered", np.ones(50), np.arange(50.0), alpha=0.5, lam=1)[-1] - 1) > 0.1
+
+
+@pytest.mark.parametrize(
+    ("size", "lam", "overflowed"), [(1, 1e3, 707), (1, 1e6, 704), (1e6, 1, 696)]
+)
+def test_tempered_overflows_before_exp_does(size, lam, overflowed):
+    t = np.linspace(0, overflowed / lam, 100 * overflowed + 1)
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        result = cook("tempered", np.full_like(t, size), t, alpha=0.5, lam=lam)
+    assert np.isfinite(result[lam * t < overflowed - 5]).all()
+    assert not np.isfinite(result[-1])
 
 
 @pytest.mark.parametrize("alpha", [-0.5, 0.5])
@@ -76,6 +91,17 @@ def test_distributed_order_needs_moderate_times_and_a_smooth_weight():
     assert distributed_error(3, lambda a: gamma(2 - a) * (a < 0.3), highest=0.3) > 1e-2
 
 
+def test_distributed_order_needs_more_orders_for_a_peaked_weight():
+    def w(a):
+        return np.exp(-(((a - 0.5) / 0.1) ** 2))
+
+    t = np.linspace(0, 3, 11)
+    exact = quad(lambda a: w(a) * 3 ** (1 - a) / gamma(2 - a), 0, 1, epsabs=0, epsrel=1e-13)[0]
+    assert 1e-5 < abs(cook("distributed", t, t, w=w)[-1] / exact - 1) < 2e-4
+    doubled = RECIPES["distributed"].replace("n=16", "n=32")
+    assert abs(eval(doubled, {**NAMES, "y": t, "dt": t[1], "w": w})[-1] / exact - 1) < 1e-12
+
+
 @pytest.mark.parametrize("alpha", [0.1, 0.5, 0.999])
 def test_caputo_fabrizio(alpha):
     t = np.linspace(0, 2000, 401)
@@ -83,6 +109,37 @@ def test_caputo_fabrizio(alpha):
     assert_close(cook("Caputo-Fabrizio", 7 + t, t, alpha=alpha), exact, 1e-7)
 
 
+def test_caputo_fabrizio_of_a_batch():
+    t = np.linspace(0, 5, 11)
+    result = cook("Caputo-Fabrizio", np.array([7 + t, 3 + 2 * t]), t, alpha=0.5)
+    assert_close(result, np.outer([1, 2], -2 * np.expm1(-t)), 1e-7)
+
+
 def test_caputo_fabrizio_stops_at_order_1():
     with pytest.raises(ValueError, match="highest power exceeds"):
         cook("Caputo-Fabrizio", np.arange(9.0), np.arange(9.0), alpha=1)
+
+
+def test_a_noisy_spectrum(monkeypatch):
+    monkeypatch.setattr(plt, "show", lambda: plt.close("all"))
+    code = re.search(r"## A noisy spectrum.*?```python\n(.*?)```", PAGE, re.DOTALL)[1]
+    names = {"np": np, "plt": plt}
+    exec(code, names)
+    u = (names["nm"] - 550) / 10
+    exact = 10**-1.5 * np.exp(-u * u / 4) * pbdv(1.5, -u)[0]  # a Gaussian's derivative
+
+    def error(result, heights=(1, 2, 3)):
+        relative = (np.asarray(result) / np.c_[list(heights)] - exact[35:-35]) / abs(exact).max()
+        return abs(relative).max()
+
+    def inner(operator, spectra):
+        spectra = np.atleast_2d(spectra)
+        return operator(spectra - spectra[:, :1], 1.5, dx=0.5)[:, 35:-35]
+
+    improved = improved_grunwald_letnikov
+    assert error(names["sharpened"]) < 0.1
+    assert error(inner(improved, names["spectra"])) > 1  # without smoothing
+    assert error(names["sharpened"]) < error(inner(caputo, names["smooth"]))
+    peak, noise = names["peak"], names["noise"]
+    assert error(inner(improved, peak), [1]) < error(inner(caputo, peak), [1]) / 10
+    assert inner(improved, noise).std() < inner(caputo, noise).std() / 2
