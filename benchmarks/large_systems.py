@@ -8,7 +8,7 @@ import scipy.sparse
 
 import differint_fast as df
 
-SIDE = 30
+SIDE, END = 30, 300
 
 
 @cache
@@ -36,7 +36,7 @@ def gray_scott(orders: tuple[float, float], has_sparsity: bool, **options: Any) 
         same = scipy.sparse.eye_array(SIDE**2)
         options["jac_sparsity"] = scipy.sparse.block_array([[laplacian, same], [same, laplacian]])
     alpha = np.repeat(orders, SIDE**2)
-    return df.solve_fde(fun, (0, 1000), y0.ravel(), alpha, t_eval=[1000], **options)
+    return df.solve_fde(fun, (0, END), y0.ravel(), alpha, t_eval=[END], **options)
 
 
 def network(has_jac: bool, neurons: int, end: float) -> Any:

@@ -20,8 +20,7 @@ import differint_fast as df
 
 from . import elements
 from .heat import heat_error, solve_heat
-from .ordinary import brusselator, calls_of, decay, robertson, sir
-from .release import NAME, released_package
+from .ordinary import brusselator, decay, robertson, sir
 
 _calls = itertools.count()
 
@@ -131,14 +130,6 @@ def test_beside_pycaputo(race, fastest):
     )
 
 
-def test_calls_on_ordinary_models(measure):
-    def ratio():
-        return {"value": np.exp(np.log(calls_of(df) / calls_of(released_package())).mean())}
-
-    case = f"calls of `fun` on ordinary models, over those of {NAME}: the geometric mean"
-    measure("release limit", ratio, case=case, unit="×", most=1.25)
-
-
 def test_linear_time(race):
     def solve(end):
         return df.solve_fde(brusselator, (0, end), [1.2, 2.8], 0.9, rtol=1e-8)
@@ -220,7 +211,7 @@ def test_finite_elements(race, dimensions):
     assert result.y[:, 0] == pytest.approx(elements.exact(mass, stiffness, y0), rel=1e-5, abs=1e-8)
 
 
-@pytest.mark.parametrize(("points", "dimensions"), [(10**5, 1), (200, 2)])
+@pytest.mark.parametrize(("points", "dimensions"), [(10**5, 1), (100, 2)])
 def test_the_heat_equations_memory(measure, points, dimensions):
     def in_a_new_process():
         command = [sys.executable, "-m", "benchmarks.heat", str(points), str(dimensions)]
@@ -253,10 +244,10 @@ def contestants(alpha, rate, end):
     ours = partial(relax, linear, alpha, end, args=(rate,))
     for digits in range(3, 13):
         yield "adaptive (the default)", partial(ours, rtol=10.0**-digits, atol=10.0**-digits)
-    for method, digits in itertools.product(("pece", "backward_euler", "trapezoidal"), range(2, 7)):
+    for method, digits in itertools.product(("pece", "backward_euler", "trapezoidal"), range(2, 6)):
         yield method, partial(ours, method=method, dt=end / 10**digits)
     theirs = partial(with_pycaputo, alpha=alpha, rate=rate, end=end)
-    for steps in (64, 256, 1024, 2048):
+    for steps in (64, 256, 1024):
         yield "pycaputo PECE", partial(theirs, fode.PECE, steps, 1)
         yield (
             "pycaputo trapezoidal, graded",

@@ -63,9 +63,9 @@ def test_against_a_numpy_history(race, size, steps, least):
     assert result == pytest.approx(with_numpy(*arguments), abs=1e-5)
 
 
-@pytest.mark.parametrize(("size", "steps"), [(65_536, 512), (16_384, 2000)])
 @pytest.mark.parametrize("kind", ["Alikhanov's scheme", "an order for each component"])
-def test_against_l1_with_one_order(race, kind, size, steps):
+def test_against_l1_with_one_order(race, kind):
+    size, steps = 65_536, 512
     plain = partial(with_stream, fields(size), mesh(steps))
     if "scheme" in kind:
         ours, most = partial(plain, scheme="alikhanov"), 1.2

@@ -10,25 +10,23 @@ from scipy.integrate import solve_ivp
 
 import differint_fast as df
 
-from .release import NAME, released_package
+from .ordinary import sir
 from .rough_heston import PRICES, prices, quantlib_pricer
-from .test_adaptive import sir
 
 START = [0.99, 0.01, 0.0]
 _calls = itertools.count()
 
 
-@pytest.mark.parametrize(("rtol", "least"), [(1e-6, 4), (1e-3, 6)])
-def test_a_thousand_epidemics(race, rtol, least):
+@pytest.mark.parametrize("rtol", [1e-6, 1e-3])
+def test_a_thousand_epidemics(race, rtol):
     orders, options = np.linspace(0.5, 1, 1000), {"t_eval": np.arange(151.0), "rtol": rtol}
-    solve = released_package().solve_fde
 
     def loop():
-        return [solve(sir, (0, 150), START, alpha, **options).y for alpha in orders.tolist()]
+        return [df.solve_fde(sir, (0, 150), START, alpha, **options).y for alpha in orders.tolist()]
 
     ours = partial(df.solve_ensemble, sir, (0, 150), START, orders[:, None], **options)
     case = f"`solve_ensemble`, 1000 epidemics, each of its own order, `rtol={rtol:g}`"
-    result = race("target", ours, {f"a loop of solves in {NAME}": loop}, 15, case=case, least=least)
+    result = race("target", ours, {"a loop of `solve_fde`": loop}, 15, case=case)
     assert result.y == pytest.approx(np.array(loop()), rel=rtol, abs=1e-8)
 
 

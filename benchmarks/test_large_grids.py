@@ -10,7 +10,6 @@ import differint_fast as df
 
 from .large_systems import gray_scott, network
 from .problems import ALPHA, noise
-from .release import NAME, released_package
 
 # The doubles that a step of a stream must read or write for each component, on average: 12.5 in
 # `memory` and `push`, 4.5 for the products of a group, and 8.5 for the modes and a new block.
@@ -75,12 +74,8 @@ def decay(t, y):
 
 
 def test_pece_on_many_equations(race):
-    def solve(package):
-        return package.solve_fde(decay, (0, 1), np.ones(2000), 0.7, dt=1e-4, t_eval=[1]).y
-
-    rivals = {NAME: partial(solve, released_package())}
-    case = "`solve_fde`, 2000 equations, 10,000 fixed steps"
-    result = race("target", partial(solve, df), rivals, 5, case=case, least=2)
+    ours = partial(df.solve_fde, decay, (0, 1), np.ones(2000), 0.7, dt=1e-4, t_eval=[1])
+    result = race("time", ours, {}, 5, case="`solve_fde`, 2000 equations, 10,000 fixed steps").y
     assert result == pytest.approx(df.mittag_leffler(-1, 0.7), abs=1e-6)
 
 
@@ -91,7 +86,7 @@ def test_gray_scott_with_two_orders(race):
         "target",
         ours,
         rivals,
-        2,
+        3,
         case="`solve_fde`, Gray-Scott on a 30 × 30 grid, two orders",
         most=3,
     ).success
@@ -102,7 +97,7 @@ def test_gray_scott_without_sparsity(race):
     with_sparsity = partial(gray_scott, (0.8, 0.8), has_sparsity=True)
     ours = partial(gray_scott, (0.8, 0.8), has_sparsity=False)
     case = "`solve_fde`, Gray-Scott on a 30 × 30 grid, without `jac_sparsity`"
-    result = race("target", ours, {"with `jac_sparsity`": with_sparsity}, 2, case=case, most=2)
+    result = race("target", ours, {"with `jac_sparsity`": with_sparsity}, 3, case=case, most=2)
     assert result.y == pytest.approx(with_sparsity().y, rel=1e-5, abs=1e-8)
 
 

@@ -3,6 +3,7 @@
 import math
 from functools import partial
 
+import differint.differint as differint
 import differintP
 import numpy as np
 import pandas as pd
@@ -88,6 +89,19 @@ def test_classic(race, name, n, least):
     case = f"`{name}`, {'2^20' if n == 2**20 else n} samples"
     result = race("target", ours, {"differintP": theirs}, case=case, least=least)
     assert np.ravel(result)[-1] == pytest.approx(EXP_RL, abs=1 / n)
+
+
+def test_against_differint(race):
+    """The `RL` of differint is right, unlike its `GL`. A new order denies us stored weights."""
+    y = exponential(1000)
+
+    def call(package):
+        return package.RL(new_order(), y, 0, 1, y.size)
+
+    rivals = {"differint": partial(call, differint)}
+    result = race("target", partial(call, df), rivals, case="`RL`, 1000 samples, a new order")
+    assert result[1:] == pytest.approx(call(differint)[1:], rel=1e-9)
+    assert result[-1] == pytest.approx(EXP_RL, abs=1 / y.size)
 
 
 @pytest.mark.parametrize(

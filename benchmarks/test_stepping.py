@@ -15,6 +15,7 @@ import differint_fast as df
 from .problems import ALPHA, brusselator, check_gl, noise
 
 jitted = numba.njit(brusselator)
+STEPS = 4000  # The time of pycaputo grows as the square of the steps, and ours in proportion.
 
 
 @numba.njit
@@ -25,7 +26,7 @@ def push_all(stream, y):
     return outputs
 
 
-def solve(fun, steps=20_000):
+def solve(fun, steps=STEPS):
     return df.solve_fde(fun, (0, 50), [1, 2], 0.8, dt=50 / steps).y[:, -1]
 
 
@@ -50,12 +51,12 @@ def test_extend(race):
     check_gl(race("target", lambda: df.Stream(ALPHA).extend(y), rivals, case=case, is_cost=True), y)
 
 
-@pytest.mark.parametrize(("kind", "least"), [("jitted", 1000), ("plain", 60)])
+@pytest.mark.parametrize(("kind", "least"), [("jitted", 200), ("plain", 12)])
 def test_brusselator(race, kind, least):
     fun, answers = jitted if kind == "jitted" else brusselator, []
 
     def with_pycaputo():
-        control = make_fixed_controller(50 / 20_000, tstart=0.0, tfinal=50.0)
+        control = make_fixed_controller(50 / STEPS, tstart=0.0, tfinal=50.0)
         orders = (CaputoDerivative(0.8),) * 2
         method = PECE(
             ds=orders,
@@ -64,9 +65,9 @@ def test_brusselator(race, kind, least):
             y0=(np.array([1.0, 2.0]),),
             corrector_iterations=1,
         )
-        answers.append(list(evolve(method, dtinit=50 / 20_000))[-1].y)
+        answers.append(list(evolve(method, dtinit=50 / STEPS))[-1].y)
 
-    case = f"`solve_fde`, the Brusselator, 20,000 fixed steps, {kind} `fun`"
+    case = f"`solve_fde`, the Brusselator, {STEPS} fixed steps, {kind} `fun`"
     result = race(
         "target", partial(solve, fun), {"pycaputo": with_pycaputo}, 9, case=case, least=least
     )

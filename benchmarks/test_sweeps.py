@@ -32,7 +32,7 @@ def forced(call, weights):
     return {method: partial(call, method=method) for method in methods}
 
 
-@pytest.mark.parametrize("n", [16, 32, *half_octaves(6, 14), *(2**k for k in range(15, 25))])
+@pytest.mark.parametrize("n", [16, 32, *half_octaves(6, 14), *(2**k for k in range(15, 23))])
 def test_one_series(race, n):
     y = noise(n)
     call = partial(df.grunwald_letnikov, y, ALPHA)
@@ -42,9 +42,7 @@ def test_one_series(race, n):
         rivals["differint GL"] = partial(differint.GL, ALPHA, y, 0, 1, n)
     if n <= 2**14:
         rivals["np.convolve"] = partial(np.convolve, y, cumprod_weights(n))
-    check_gl(
-        race("sweep", call, rivals, 15 if n <= 2**21 else 5, case="single", size=n, samples=n), y
-    )
+    check_gl(race("sweep", call, rivals, 15, case="single", size=n, samples=n), y)
 
 
 @pytest.mark.parametrize("n", half_octaves(3, 13))
