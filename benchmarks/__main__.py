@@ -1,63 +1,65 @@
-"""Run the benchmarks, print the tables, and write them and the plots into docs/."""
+"""Run the benchmarks, and print the results. Once every case has run, rewrite the pages."""
 
 import argparse
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
 
-from differint_fast._simd.codegen import LANES
+from .machine import describe
+from .pages import write_pages
+from .records import is_missed, with_targets
+from .store import Store
+from .tables import all_tables, targets_report
 
-from .plots import plot_accuracy, plot_sizes, plot_work_precision
-from .records import load
-from .tables import tables, targets_report
-
-FOLDER = Path(__file__).parent
-DOCS = FOLDER.parent / "docs"
-RESULTS = FOLDER / "results"
-AVX2_CASES = "(test_operators or test_inner_loops or ordinary_equation) and not time"
-AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
-
-
-def run_suite(target: Path, results: Path, select: str, variables: dict[str, str]) -> None:
-    # These two would hold OpenBLAS, and so the peers, to an old kernel.
-    inherited = {
-        k: v for k, v in os.environ.items() if k not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
-    }
-    command = [sys.executable, "-m", "pytest", "-q", str(target), "-k", select, "--benchmark-quiet"]
-    subprocess.run(
-        [*command, f"--benchmark-json={results}"], env={**inherited, **variables}, check=True
-    )
+ROOT = Path(__file__).parents[1]
+RESULTS = ROOT / "benchmarks" / "results"
+# These two would hold OpenBLAS, and so the peers, to an old kernel.
+UNFAIR_VARIABLES = "OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"
 
 
-def main() -> None:
+def run_suite(select: str, resume: bool) -> bool:
+    """Run the cases, and say whether all of them passed their checks."""
+    command = [sys.executable, "-m", "pytest", "benchmarks", "-k", select, f"--results={RESULTS}"]
+    command += ["-rfEs", "--durations=10", "--benchmark-quiet", "--continue-on-collection-errors"]
+    variables = {k: v for k, v in os.environ.items() if k not in UNFAIR_VARIABLES}
+    return subprocess.call(command + ["--resume"] * resume, cwd=ROOT, env=variables) == 0
+
+
+def parse(arguments: list[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("-k", default="", help="run only these, as in pytest; docs/ is left alone")
-    parser.add_argument("--report", action="store_true", help="report the last full run again")
-    options = parser.parse_args()
-    RESULTS.mkdir(exist_ok=True)
-    native, avx2 = RESULTS / ("part.json" if options.k else "native.json"), RESULTS / "avx2.json"
-    with_avx2 = LANES == 8 and not options.k
-    if not options.report:
-        run_suite(FOLDER, native, options.k, {})
-        if with_avx2:
-            run_suite(FOLDER, avx2, AVX2_CASES, AVX2)
-    records = load(native)
-    sections = tables(records, load(avx2) if with_avx2 else [])
-    print(*(text for text in sections.values() if text.count("\n") != 1), sep="\n\n")
-    print("", targets_report(records), sep="\n")
-    if not options.k:
-        places = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
-        for page in (DOCS / "performance.md", DOCS / "tuning.md", DOCS.parent / "README.md"):
-            text = places.sub(
-                lambda m: f"{m[1]}\n{sections[m[2]]}\n\n{m[3]}", page.read_text("utf-8")
-            )
-            page.write_text(text, "utf-8")
-        plot_sizes(records, DOCS / "images" / "time_per_sample.png")
-        plot_accuracy(records, DOCS / "images" / "error_against_time.png")
-        plot_work_precision(records, DOCS / "images" / "work_precision.png")
+    mode = parser.add_mutually_exclusive_group().add_argument
+    mode("-k", default="", help="run only these cases, as in pytest, and keep the other results")
+    mode("--resume", action="store_true", help="run only the cases that failed or have not run")
+    mode("--report", action="store_true", help="run nothing, and write the saved results")
+    parser.add_argument("--strict", action="store_true", help="fail if a target is missed")
+    return parser.parse_args(arguments)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    options, store = parse(arguments), Store(RESULTS)
+    if options.report:
+        if not store.log():
+            sys.exit(f"{RESULTS} has no results to report; run `python -m benchmarks` first.")
+        shown = store.records()
+        has_passed = not store.cases_without("passed", "skipped")
+    else:
+        if not (options.k or options.resume):
+            store.clear()
+        earlier = len(store.log())
+        has_passed = run_suite(options.k, options.resume)
+        shown = store.log()[earlier:]
+    print("", all_tables(shown), targets_report(shown), sep="\n\n")
+    missed = list(filter(is_missed, with_targets(shown)))
+    print(f"\nMissed targets: {len(missed)}", *(record["id"] for record in missed), sep="\n  ")
+    pending = store.cases_without("passed", "skipped", "failed")
+    if options.report or (shown and not pending):
+        write_pages(ROOT, store.records(), describe())
+        print("The README, docs/performance.md and benchmarks/RESULTS.md are rewritten.")
+    else:
+        print(f"The pages are unchanged. `--resume` runs the {len(pending)} remaining cases.")
+    return int(not has_passed or (options.strict and bool(missed)))
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -1,16 +1,48 @@
 """The two ways in which a benchmark records: a race, and a single figure."""
 
 import os
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import pytest
 
-Call = Callable[[], Any]
-SHORTEST_ROUND = 0.003  # seconds; shorter calls are repeated
-SLOW = 2.0  # seconds; a rival this slow is not warmed up or repeated
+from .store import Store
+from .timing import Call, Race, repeats_for, timed
+
+_unloadable_files: list[str] = []
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addoption("--results", type=Path, help="add each case's result to this folder")
+    parser.addoption("--resume", action="store_true", help="skip the cases that have a result")
+
+
+def pytest_collectreport(report: pytest.CollectReport) -> None:
+    if report.failed:
+        _unloadable_files.append(report.nodeid)
+
+
+@pytest.hookimpl(tryfirst=True)  # The list of cases must be whole, so this runs before `-k`.
+def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
+    if config.option.results:
+        store = Store(config.option.results)
+        store.list_cases([item.nodeid for item in items] + _unloadable_files)
+        if config.option.resume:
+            wanted = store.cases_without("passed")
+            items[:] = [item for item in items if item.nodeid in wanted]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item: Any) -> Generator[None, Any, Any]:
+    """Save a result at once, so that a later crash cannot lose it."""
+    report = yield
+    if item.config.option.results and (report.when == "call" or not report.passed):
+        benchmark = (item.funcargs or {}).get("benchmark")
+        notes = benchmark.extra_info if benchmark and report.passed else {}
+        Store(item.config.option.results).add(item.nodeid, report.outcome, notes)
+    return report
 
 
 @pytest.fixture(autouse=True)
@@ -20,58 +52,20 @@ def _keep_the_environment() -> Iterator[None]:
         yield
 
 
-def _timed(call: Call, repeats: int = 1) -> float:
-    began = time.perf_counter()
-    for _ in range(repeats):
-        call()
-    return (time.perf_counter() - began) / repeats
-
-
-def _keep_calling(call: Call, seconds: float) -> None:
-    end = time.perf_counter() + seconds
-    call()
-    while time.perf_counter() < end:
-        call()
-
-
-def _repeats(seconds: float) -> int:
-    return max(1, int(SHORTEST_ROUND / seconds))
-
-
 @pytest.fixture
 def race(benchmark: Any) -> Callable[..., Any]:
-    """Time a call of ours with its rivals in alternate rounds, so that all meet the same noise.
+    """Time a call of ours with its rivals, and return our answer. Slow calls get fewer `rounds`.
 
-    With the note `warm_up`, each turn starts with that many seconds of untimed calls.
+    The note `least` is a target for the speed-up, and `most` for our time over the rival's. With
+    the note `warm_up`, each turn starts with that many seconds of untimed calls.
     """
 
     def run(kind: str, ours: Call, rivals: dict[str, Call], rounds: int = 21, **notes: Any) -> Any:
-        ours()
-        repeats = _repeats(_timed(ours))
-        first = {name: _timed(call) for name, call in rivals.items()}
-        times = {name: [seconds] if seconds > 10 * SLOW else [] for name, seconds in first.items()}
-        counts = {
-            name: _repeats(_timed(rivals[name])) if first[name] < SLOW else 1 for name in rivals
-        }
-
-        warm_up = notes.get("warm_up", 0)
-
-        def run_rivals() -> None:
-            for name, call in rivals.items():
-                if not times[name] or times[name][0] < SLOW:
-                    if warm_up or counts[name] > 1:
-                        _keep_calling(call, warm_up)
-                    times[name].append(_timed(call, counts[name]))
-            if warm_up or repeats > 1:
-                _keep_calling(ours, warm_up)
-
-        def run_ours() -> Any:
-            for _ in range(repeats - 1):
-                ours()
-            return ours()
-
-        benchmark.extra_info.update(kind=kind, repeats=repeats, rivals=times, **notes)
-        return benchmark.pedantic(run_ours, setup=run_rivals, rounds=rounds)
+        contest = Race(ours, rivals, rounds, notes.get("warm_up", 0))
+        benchmark.pedantic(contest.time_ours, setup=contest.time_rivals, rounds=contest.rounds)
+        contest.repeat_if_unsteady()
+        benchmark.extra_info.update(kind=kind, times=contest.times, **notes)
+        return contest.answer
 
     return run
 
@@ -89,8 +83,8 @@ def measure(benchmark: Any) -> Callable[..., Any]:
 
 
 def _best_time(call: Call) -> float:
-    second = min(_timed(call), _timed(call))
-    return second if second > 0.1 else min(_timed(call, _repeats(second)) for _ in range(3))
+    second = min(timed(call), timed(call))
+    return second if second > 0.1 else min(timed(call, repeats_for(second)) for _ in range(3))
 
 
 @pytest.fixture

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 
 from differint_fast._engine.dispatch import CROSSOVERS
 
-from .records import KERNELS, OURS, Record, of_kind
+from .records import KERNELS, Record, of_kind, seconds
+from .timing import OURS
 
 _PANELS = {
     "single": ("One series", "samples"),
@@ -33,9 +34,9 @@ def plot_sizes(records: list[Record], path: Path) -> None:
         sweep = of_kind(records, "sweep", case)
         for name in (*_COLOURS, OURS):
             points = [
-                (r["size"], r["best"][name] / r["samples"] * 1e9)
+                (r["size"], seconds(r, name) / r["samples"] * 1e9)
                 for r in sweep
-                if name in r["best"]
+                if name in r["times"]
             ]
             if points:
                 style = "." if name == OURS else "-" if name in KERNELS else "--"
@@ -72,7 +73,7 @@ def plot_accuracy(records: list[Record], path: Path) -> None:
     for scheme in dict.fromkeys(r["case"] for r in of_kind(records, "accuracy")):
         runs = of_kind(records, "accuracy", scheme)
         errors = [max(r["error"], 2e-16) for r in runs]
-        axes.loglog([r["best"][OURS] for r in runs], errors, "o-", markersize=4, label=scheme)
+        axes.loglog([seconds(r) for r in runs], errors, "o-", markersize=4, label=scheme)
     axes.set(
         title="Half-derivative of exp on [0, 1], from 16 samples to 4 million",
         xlabel="seconds for the whole grid",
@@ -87,7 +88,7 @@ def plot_work_precision(records: list[Record], path: Path) -> None:
     runs = of_kind(records, "precision")
     figure = Figure(figsize=(7.5, 11), layout="constrained")
     methods = list(dict.fromkeys(method for run in runs for method, _, _ in run["points"]))
-    panels = figure.subplots(len(runs), sharey=True)
+    panels = figure.subplots(len(runs), sharey=True, squeeze=False)[:, 0]
     for axes, run in zip(panels, runs, strict=True):
         for colour, method in enumerate(methods):
             points = [point[1:] for point in run["points"] if point[0] == method]

@@ -1,32 +1,26 @@
-"""pytest-benchmark's JSON, as the report reads it."""
+"""The figures that follow from the results of the cases."""
 
-import json
 import math
 import statistics
-from collections.abc import Callable
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
+from .timing import OURS, ratios
+
 Record = dict[str, Any]
-OURS = "auto"
 KERNELS = ("direct", "fft", "soe")
-
-
-def load(path: Path) -> list[Record]:
-    """Return each benchmark's notes, with `times`: the seconds of each round, by contestant."""
-    records = []
-    for entry in json.loads(path.read_text())["benchmarks"]:
-        record = dict(entry["extra_info"])
-        ours = [seconds / record.get("repeats", 1) for seconds in entry["stats"]["data"]]
-        record["times"] = {OURS: ours, **record.pop("rivals", {})}
-        record["best"] = {name: min(times) for name, times in record["times"].items()}
-        records.append(record)
-    return records
 
 
 def of_kind(records: list[Record], kind: str, case: str | None = None) -> list[Record]:
     return [r for r in records if r.get("kind") == kind and case in (None, r.get("case"))]
+
+
+def seconds(record: Record, contestant: str = OURS) -> float:
+    return statistics.median(record["times"][contestant])
+
+
+def rivals(record: Record) -> list[str]:
+    return [name for name in record["times"] if name != OURS]
 
 
 def is_cost(record: Record) -> bool:
@@ -34,16 +28,31 @@ def is_cost(record: Record) -> bool:
     return "most" in record or "is_cost" in record
 
 
-def ratio(record: Record, statistic: Callable[[list[float]], float] = min) -> float:
-    ours, theirs = map(statistic, record["times"].values())
-    return ours / theirs if is_cost(record) else theirs / ours
-
-
 def paired_ratio(record: Record, top: str, bottom: str) -> float:
     """Return the median, over the rounds, of one contestant's time over another's."""
-    return statistics.median(
-        a / b for a, b in zip(record["times"][top], record["times"][bottom], strict=False)
-    )
+    return statistics.median(ratios(record["times"], top, bottom))
+
+
+def ratio(record: Record, rival: str) -> float:
+    speed_up = paired_ratio(record, rival, OURS)
+    return 1 / speed_up if is_cost(record) else speed_up
+
+
+def figure(record: Record) -> float:
+    """Return what a target bounds: a measured value, the ratio to the fastest rival, or a time."""
+    if "value" in record:
+        return record["value"]
+    if not rivals(record):
+        return seconds(record)
+    return ratio(record, min(rivals(record), key=lambda name: seconds(record, name)))
+
+
+def with_targets(records: list[Record]) -> list[Record]:
+    return [r for r in records if "least" in r or "most" in r]
+
+
+def is_missed(record: Record) -> bool:
+    return not record.get("least", -math.inf) <= figure(record) <= record.get("most", math.inf)
 
 
 def crossover(records: list[Record], kernel: str, rival: str, case: str) -> float | None:

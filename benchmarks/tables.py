@@ -1,36 +1,55 @@
-"""The Markdown tables of the performance page."""
+"""The Markdown tables of the README, of the performance page and of the full results."""
 
-import math
-import os
-import platform
-import statistics
 from collections.abc import Iterable
-from importlib.metadata import version
-
-import cpuinfo
 
 from differint_fast._engine.dispatch import CROSSOVERS
-from differint_fast._simd.codegen import LANES
 
-from .records import KERNELS, OURS, Record, crossover, is_cost, of_kind, paired_ratio, ratio
-
-PACKAGES = "numpy", "numba", "scipy", "dask", "differint", "differintP", "pycaputo"
-PACKAGES += "pymittagleffler", "QuantLib"
-HEADLINES = (
-    "`grunwald_letnikov`, 2^20 samples, a new order",
-    "`grunwald_letnikov`, 1,000 series of 4096 samples, last axis",
-    "`solve_fde`, an epidemic (SIR), `rtol=1e-08`",
-    "`solve_fde`, `D**0.8 y = -10 y` to an error of 1e-6, plain `fun`",
-    "the response of a fractional plant to a million samples",
+from .records import (
+    KERNELS,
+    Record,
+    crossover,
+    figure,
+    is_cost,
+    is_missed,
+    of_kind,
+    paired_ratio,
+    ratio,
+    rivals,
+    seconds,
+    with_targets,
 )
-# The page has a table of speed-ups for each area. A case goes to the first area that it names.
+from .timing import OURS, is_steady
+
+# For each headline's case, the job and the rival in plain words.
+HEADLINES = {
+    "`RL`, 1000 samples, a new order": ("Half-derivative of 1000 samples", "differint's `RL`"),
+    "`grunwald_letnikov`, 2^20 samples, a new order": (
+        "Half-derivative of a million samples",
+        "SciPy's FFT convolution",
+    ),
+    "`solve_fde`, `D**0.8 y = -10 y` to an error of 1e-6, plain `fun`": (
+        "A fractional relaxation equation, solved to an error of 1e-6",
+        "pycaputo's trapezoidal rule on a graded mesh",
+    ),
+    "`CaputoStream` on 65,536 components, 512 graded steps": (
+        "The memory term of a time stepper, for 65,536 unknowns and 512 steps",
+        "the whole history in a NumPy array",
+    ),
+    "`solve_fde`, an epidemic (SIR), `rtol=1e-08`": (
+        "A fractional epidemic model, with a compiled right-hand side",
+        "SciPy's `solve_ivp` on the ordinary model",
+    ),
+}
+# A race goes to the first area that its case or its file names.
 AREAS = {
-    "systems": ("fractional plant",),
-    "solvers": ("solve_fde", "solve_ensemble", "result.sol"),
-    "special": ("mittag_leffler",),
-    "loops": ("Stream", "Differintegral"),
-    "classic": ("`GL", "`RL", "`Caputo"),
-    "operators": ("",),
+    "PyTorch": ("test_torch",),
+    "Transfer functions": ("test_systems",),
+    "Solvers": ("solve_fde", "solve_ensemble", "result.sol"),
+    "The Mittag-Leffler function": ("mittag_leffler",),
+    "Time steppers": ("CaputoStream",),
+    "Streams and prepared operators": ("Stream", "Differintegral"),
+    "The names of differint": ("`GL", "`RL", "`Caputo"),
+    "Operators": ("",),
 }
 SWEEPS = {
     "single": "one series",
@@ -40,119 +59,148 @@ SWEEPS = {
     "uneven batch": "a large batch on an uneven grid",
     "two-sided batch": "a batch for `riesz`",
 }
-_RATIO_COLUMNS = "case | our time | compared with"
+UNSTEADY = "†"
+UNSTEADY_NOTE = f"{UNSTEADY} The rounds disagreed by more than a fifth, also in a second attempt."
+NOT_MEASURED = "`python -m benchmarks` fills in these figures."
 
 
 def _table(header: str, rows: Iterable[Iterable[object]]) -> str:
-    lines = [header.split(" | "), ["---"] * len(header.split(" | ")), *rows]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+    """Return the table, with a footnote if a figure is marked, or nothing if it has no rows."""
+    body = list(rows)
+    lines = [header.split(" | "), ["---"] * len(header.split(" | ")), *body] if body else []
+    text = "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+    return f"{text}\n\n{UNSTEADY_NOTE}" if UNSTEADY in text else text
 
 
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+def _paragraphs(*texts: str) -> str:
+    return "\n\n".join(filter(None, texts))
 
 
-def _duration(seconds: float) -> str:
-    unit, name = (1, "s") if seconds >= 1 else (1e-3, "ms") if seconds >= 1e-3 else (1e-6, "µs")
-    return f"{_number(seconds / unit)} {name}"
+def _number(value: float, digits: int = 3) -> str:
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.0f}" if rounded >= 100 else f"{rounded:g}"
 
 
-def _is_met(record: Record, value: float) -> bool:
-    return record.get("least", -math.inf) <= value <= record.get("most", math.inf)
+def _duration(time: float, digits: int = 3) -> str:
+    unit, name = (1, "s") if time >= 1 else (1e-3, "ms") if time >= 1e-3 else (1e-6, "µs")
+    return f"{_number(time / unit, digits)} {name}"
+
+
+def _mark(*records: Record, only: tuple[str, ...] = ()) -> str:
+    """Return the mark if a race was unsteady, for all its rivals or for the named ones."""
+    judged = (
+        {name: times for name, times in r["times"].items() if not only or name in (OURS, *only)}
+        for r in records
+        if "times" in r
+    )
+    return "" if all(map(is_steady, judged)) else f" {UNSTEADY}"
 
 
 def targets_report(records: list[Record]) -> str:
     """Return each target beside its figure. This is for the console, not for the manual."""
     rows = []
-    for r in records:
-        if "least" in r or "most" in r:
-            value = (
-                r["value"] if "value" in r else ratio(r) if len(r["times"]) > 1 else r["best"][OURS]
-            )
-            target = f"≥ {r['least']}" if "least" in r else f"≤ {r['most']}"
-            rows.append([r["case"], _number(value), target + " MISSED" * (not _is_met(r, value))])
+    for r in with_targets(records):
+        target = f"≥ {r['least']}" if "least" in r else f"≤ {r['most']}"
+        rows.append([r["case"], _number(figure(r)) + _mark(r), target + " MISSED" * is_missed(r)])
     return _table("case | measured | target", rows)
 
 
-def _ratios(records: list[Record], last_column: str, avx2: list[Record] | None = None) -> str:
-    """Return a table of ratios: of the best rounds in bold, and of the medians in brackets."""
-    narrow = {r["case"]: _number(ratio(r)) for r in avx2 or ()}
+def _headlines(races: list[Record]) -> str:
     rows = [
-        [
-            r["case"],
-            _duration(r["best"][OURS]),
-            list(r["times"])[1],
-            f"**{_number(ratio(r))}** ({_number(ratio(r, statistics.median))})",
-            *([narrow.get(r["case"], "")] if narrow else []),
-        ]
-        for r in records
+        [job, f"**{_number(figure(r), 2)}×**{_mark(r)}", rival, _duration(seconds(r), 2)]
+        for case, (job, rival) in HEADLINES.items()
+        for r in races
+        if r["case"] == case
     ]
-    return _table(f"{_RATIO_COLUMNS} | {last_column}" + " | with AVX2" * bool(narrow), rows)
+    return _table("job | faster by | than | our time", rows)
+
+
+def _ratios(races: list[Record], meaning: str) -> str:
+    rows = [
+        [r["case"], f"**{_number(ratio(r, rival))}×**{_mark(r)}", rival, _duration(seconds(r))]
+        for r in races
+        for rival in rivals(r)
+    ]
+    return _table(f"case | {meaning} | compared with | our time", rows)
 
 
 def _area(record: Record) -> str:
-    return next(area for area, names in AREAS.items() if any(n in record["case"] for n in names))
+    text = f"{record['id'].partition('::')[0]} {record['case']}"
+    return next(area for area, names in AREAS.items() if any(name in text for name in names))
 
 
-def _figures(records: list[Record]) -> str:
-    return _table(
-        "case | measured", ([r["case"], f"{_number(r['value'])} {r['unit']}"] for r in records)
+def _area_tables(records: list[Record], area: str) -> str:
+    races, times, limits = (
+        [r for r in of_kind(records, kind) if _area(r) == area]
+        for kind in ("target", "time", "limit")
     )
-
-
-def _headlines(targets: list[Record]) -> list[Record]:
-    return [r for case in HEADLINES for r in targets if r["case"] == case]
-
-
-def _auto_rows(records: list[Record]) -> Iterable[list[object]]:
-    for case in dict.fromkeys(r["case"] for r in of_kind(records, "sweep")):
-        sweep = of_kind(records, "sweep", case)
-        worst, size = max(
-            (
-                max(paired_ratio(r, OURS, kernel) for kernel in KERNELS if kernel in r["times"]),
-                r["size"],
-            )
-            for r in sweep
-        )
-        yield [
-            SWEEPS[case],
-            f"{sweep[0]['size']:,} to {sweep[-1]['size']:,}",
-            f"{worst:.2f}",
-            f"{size:,}",
-        ]
+    figures = [[r["case"], _duration(seconds(r)) + _mark(r)] for r in times]
+    figures += [[r["case"], f"{_number(r['value'])} {r['unit']}"] for r in limits]
+    return _paragraphs(
+        _ratios([r for r in races if not is_cost(r)], "speed-up"),
+        _ratios(list(filter(is_cost, races)), "times as long"),
+        _table("case | measured", figures),
+    )
 
 
 def _peer_wins(records: list[Record]) -> Iterable[list[str]]:
     for r in of_kind(records, "target"):
-        lead = 1 / min(ratio(r), ratio(r, statistics.median))
-        if not is_cost(r) and lead > 1:
-            yield [r["case"], list(r["times"])[1], _number(lead)]
-    leads: dict[tuple[str, str], list[tuple[int, float]]] = {}
+        for rival in rivals(r):
+            if not is_cost(r) and ratio(r, rival) < 1:
+                yield [r["case"], f"{_number(1 / ratio(r, rival))}×{_mark(r)}", rival]
+    wins: dict[tuple[str, str], list[Record]] = {}
     for r in of_kind(records, "sweep"):
-        for peer, seconds in r["best"].items():
-            if peer not in (OURS, *KERNELS) and seconds < r["best"][OURS]:
-                leads.setdefault((r["case"], peer), []).append(
-                    (r["size"], r["best"][OURS] / seconds)
-                )
-    for (case, peer), wins in leads.items():
-        sizes, factors = zip(*wins, strict=True)
+        for peer in rivals(r):
+            if peer not in KERNELS and ratio(r, peer) < 1:
+                wins.setdefault((r["case"], peer), []).append(r)
+    for (case, peer), won in wins.items():
+        sizes = ", ".join(str(r["size"]) for r in won)
+        lead = max(1 / ratio(r, peer) for r in won)
         yield [
-            f"`grunwald_letnikov`, {SWEEPS[case]} of {', '.join(map(str, sizes))} samples",
+            f"`grunwald_letnikov`, {SWEEPS[case]} of {sizes} samples",
+            f"up to {_number(lead)}×{_mark(*won, only=(peer,))}",
             peer,
-            f"up to {_number(max(factors))}",
         ]
 
 
+def _crossover_rows(records: list[Record]) -> Iterable[list[str]]:
+    for (kernel, rival, case), used in CROSSOVERS.items():
+        if sweep := of_kind(records, "sweep", case):
+            measured = "none"
+            if size := crossover(records, kernel, rival, case):
+                below = sum(r["size"] <= size for r in sweep)
+                neighbours = sweep[max(below - 1, 0) : below + 1]
+                measured = _number(size, 2) + _mark(*neighbours, only=(kernel, rival))
+            yield [SWEEPS[case], f"{kernel} to {rival}", measured, f"{used:,}"]
+
+
+def _auto_rows(records: list[Record]) -> Iterable[list[str]]:
+    def loss(r: Record) -> float:
+        return max(paired_ratio(r, OURS, kernel) for kernel in KERNELS if kernel in r["times"])
+
+    for case, name in SWEEPS.items():
+        if sweep := of_kind(records, "sweep", case):
+            worst = max(sweep, key=loss)
+            yield [
+                name,
+                f"{loss(worst):.2f}×{_mark(worst, only=KERNELS)}",
+                f"{worst['size']:,}",
+                f"{sweep[0]['size']:,} to {sweep[-1]['size']:,}",
+            ]
+
+
 def _machine_row(r: Record) -> list[str]:
-    flops, peak = 2 * r["work"] / r["best"][OURS], 2 * r["peak_work"] / r["best"]["peak"]
-    moved, bandwidth = r["bytes"] / r["best"][OURS], r["copy_bytes"] / r["best"]["copy"]
+    flops, peak = 2 * r["work"] / seconds(r), 2 * r["peak_work"] / seconds(r, "peak")
+    moved, bandwidth = r["bytes"] / seconds(r), r["copy_bytes"] / seconds(r, "copy")
     return [
-        r["case"],
-        f"{flops / 1e9:.1f} of {peak / 1e9:.1f}",
-        f"{flops / peak:.0%}",
-        f"{moved / 1e9:.2f} of {bandwidth / 1e9:.1f}",
-        f"{moved / bandwidth:.0%}",
+        r["case"] + _mark(r),
+        f"{flops / peak:.0%} of {peak / 1e9:.0f} GFLOP/s",
+        f"{moved / bandwidth:.0%} of {bandwidth / 1e9:.0f} GB/s",
     ]
+
+
+def _heat_row(r: Record) -> list[str]:
+    return [r["case"], _duration(r["seconds"]), f"{r['megabytes']:.0f} MB", _number(r["error"])]
 
 
 def _cluster_rows(records: list[Record]) -> Iterable[list[str]]:
@@ -164,79 +212,47 @@ def _cluster_rows(records: list[Record]) -> Iterable[list[str]]:
         yield ["peak memory of a worker", f"{r['peak'] / 1e6:.0f} MB"]
         yield ["spilled to disk", f"{r['spilled'] / 1e6:.0f} MB"]
         yield ["states and ends passed between workers", f"{small:,.0f} bytes for each chunk"]
-        yield ["whole chunks that the scheduler chose to move", f"{r['moved']} of {chunks}"]
+        yield ["whole chunks that the scheduler chose to move", f"{r['moved']:.0f} of {chunks}"]
         yield ["all traffic between workers", f"{r['sent'] / chunks:,.0f} bytes for each chunk"]
 
 
-def tables(records: list[Record], avx2: list[Record]) -> dict[str, str]:
-    """Return each section's text, by the name of its place in the page."""
-    targets = of_kind(records, "target")
-    versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
-    cpu = cpuinfo.get_cpu_info()
-    measured = {key: crossover(records, *key) for key in CROSSOVERS}
-    speed_ups = [r for r in targets if not is_cost(r) and r["case"] not in HEADLINES]
+def tables(records: list[Record]) -> dict[str, str]:
+    """Return each section's tables by its title. A section without results is empty."""
     return {
-        "setup": f"{cpu['brand_raw']} (family {cpu.get('family')}, model {cpu.get('model')}), "
-        f"{os.cpu_count()} cores, "
-        f"vectors of {LANES} doubles, {platform.system()}. Python "
-        f"{platform.python_version()}, {versions}.",
-        **{
-            area: _ratios([r for r in speed_ups if _area(r) == area], "speed-up", avx2)
-            for area in AREAS
-        },
-        "headlines": _ratios(_headlines(targets), "speed-up", avx2),
-        "readme": _table(
-            f"{_RATIO_COLUMNS} | speed-up",
-            (
-                [r["case"], _duration(r["best"][OURS]), list(r["times"])[1], _number(ratio(r))]
-                for r in _headlines(targets)
-            ),
+        "Headlines": _headlines(of_kind(records, "target")),
+        "Where an alternative is faster": _table(
+            "case | its lead | the alternative", _peer_wins(records)
         ),
-        "cost": _ratios(list(filter(is_cost, targets)), "times as long"),
-        "release": _ratios(of_kind(records, "release"), "times as long"),
-        "limits": _figures(of_kind(records, "limit")),
-        "release_limits": _figures(of_kind(records, "release limit")),
-        "times": _table(
-            "case | time",
-            ([r["case"], _duration(r["best"][OURS])] for r in of_kind(records, "time")),
-        ),
-        "heat": _table(
+        **{area: _area_tables(records, area) for area in reversed(AREAS)},
+        "The heat equation at order 0.7, with a sparse Jacobian": _table(
             "points | time | peak memory of the process | error / tolerance",
-            (
-                [
-                    r["case"],
-                    _duration(r["seconds"]),
-                    f"{r['megabytes']:.0f} MB",
-                    _number(r["error"]),
-                ]
-                for r in of_kind(records, "heat")
-            ),
+            map(_heat_row, of_kind(records, "heat")),
         ),
-        "peers": _table("case | the faster alternative | its speed-up", _peer_wins(records)),
-        "crossovers": _table(
-            "case | kernel below | kernel above | size in the dispatch table | measured size",
-            (
-                [
-                    SWEEPS[case],
-                    kernel,
-                    rival,
-                    f"{CROSSOVERS[kernel, rival, case]:,}",
-                    f"{size:,.0f}" if size else "none",
-                ]
-                for (kernel, rival, case), size in measured.items()
-            ),
+        "Crossovers": _table(
+            "case | change of kernel | measured size | size in use", _crossover_rows(records)
         ),
-        "auto": _table("case | sizes | worst ratio | at the size", _auto_rows(records)),
-        "machine": _table(
-            "kernel | GFLOP/s | of FMA peak | GB/s | of copy bandwidth",
-            map(_machine_row, of_kind(records, "machine")),
+        "The automatic choice": _table(
+            "case | worst ratio | at the size | sizes", _auto_rows(records)
         ),
-        "startup": _table(
+        "Use of the hardware": _table(
+            "kernel | arithmetic | memory traffic", map(_machine_row, of_kind(records, "machine"))
+        ),
+        "First calls": _table(
             "first call | if it must compile | from the disk cache",
             (
-                [r["case"], f"{r['cold']:.2f} s", f"{r['warm']:.2f} s"]
+                [r["case"], _duration(r["cold"], 2), _duration(r["warm"], 2)]
                 for r in of_kind(records, "startup")
             ),
         ),
-        "cluster": _table("figure | measured", _cluster_rows(records)),
+        "Dask": _table("figure | measured", _cluster_rows(records)),
+        "Cases without a figure": _table(
+            "case | outcome",
+            ([f"`{r['id']}`", r["outcome"]] for r in records if r["outcome"] != "passed"),
+        ),
     }
+
+
+def all_tables(records: list[Record]) -> str:
+    return _paragraphs(
+        *(f"## {title}\n\n{text}" for title, text in tables(records).items() if text)
+    )
