@@ -30,7 +30,7 @@ from .solvers import solve_ensemble, solve_fde
 from .special import exponential_sum, mittag_leffler
 from .stream import Stream
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "CRONE",
