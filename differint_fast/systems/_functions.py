@@ -5,7 +5,7 @@ import math
 from ._analysis.stability import is_stable
 from ._analysis.survey import survey
 from ._formula.ratio import Ratio, add, cancelled, divide, multiply, negate, normal_form, subtract
-from ._formula.series import End, leading
+from ._formula.series import End, leading, leading_quotient
 from ._formula.terms import (
     ONE,
     ROUNDING,
@@ -27,7 +27,10 @@ def _positive(factor: Factor, exponent: float) -> Term:
     if factor.is_exponential or math.isfinite(widest_phase(factor)):
         return as_term(factor, exponent)
     if factor.has_delays:
-        raise ValueError("a sum that contains a delay cannot be raised to a fractional power")
+        raise ValueError(
+            "a sum that contains a delay cannot be raised to a fractional power. If the argument "
+            "of tanh or exp grows as s, those functions contain a delay too"
+        )
     if survey(factor, angle=_NEARLY_UPRIGHT).zeros:
         raise ValueError(
             "a fractional power needs a base with no zero or pole in the right half-plane, since "
@@ -61,7 +64,7 @@ def raise_to(base: Ratio, exponent: float) -> Ratio:
 
 def _growth(ratio: Ratio) -> tuple[float, float]:
     """Return the power of s and the coefficient of the ratio's asymptote at high frequency."""
-    series = leading(ratio.numerator, End.INFINITY) * leading(ratio.denominator, End.INFINITY) ** -1
+    series = leading_quotient(*ratio, End.INFINITY)
     return -series.lowest, float(series.terms[0][1]) if series.terms else 0.0
 
 

@@ -13,7 +13,14 @@ from numpy.typing import ArrayLike, NDArray
 from .._containers import apply, default_axis
 from .._inputs.arrays import as_clean, finite_array, numeric_array
 from .._inputs.positions import directed_positions
-from .._inputs.scalars import AUTOMATIC_AXIS, DefaultFloat, flag, optional_count, real_number
+from .._inputs.scalars import (
+    AUTOMATIC_AXIS,
+    DefaultFloat,
+    flag,
+    optional_count,
+    positive_number,
+    real_number,
+)
 from .._runtime.compiler.signatures import Array
 from .._runtime.data.allocation import require_memory
 from ..special._blocks import in_blocks
@@ -170,6 +177,9 @@ class TransferFunction:
 
     def __pow__(self, exponent: float) -> TransferFunction:
         return from_ratio(_functions.raise_to(self._ratio, real_number("the exponent", exponent)))
+
+    def __rpow__(self, base: float) -> TransferFunction:
+        return _combined(_functions.exp, self * math.log(positive_number("the base", base)))
 
     def __xor__(self, exponent: float) -> TransferFunction:
         raise TypeError("a power is written with ** in Python, as in s**0.5, and not with ^")

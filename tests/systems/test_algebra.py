@@ -262,3 +262,39 @@ def test_threads_build_equal_formulas():
     finally:
         sys.setswitchinterval(interval)
     assert all(other == first for other in others)
+
+
+def test_limits_of_nested_functions_whose_arguments_are_zero_over_zero():
+    warburg = np.tanh(s**0.5) / s**0.5
+    wall = np.sqrt(0.01 * s + 1 / (1 + warburg))
+    assert (1 / wall / np.tanh(wall)).dc_gain() == pytest.approx(2**0.5 / math.tanh(0.5**0.5))
+    assert np.tanh(warburg).dc_gain() == pytest.approx(math.tanh(1))
+    assert np.tanh(np.tanh(1 / (s + 1)) * (s + 1)).step(0) == pytest.approx(math.tanh(1))
+    assert not (1 / (math.tanh(1) - np.tanh(warburg))).is_stable()
+    assert ((np.tanh(warburg) - math.tanh(1)) / s).is_stable()
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_limits_of_random_nested_formulas(seed):
+    def formula(z, f):
+        rng, value = np.random.default_rng(seed), z / (1 + z)
+        for kind, size in zip(
+            rng.integers(5, size=3), rng.uniform(0.5, 2, 3).tolist(), strict=True
+        ):
+            value = [
+                lambda x, c: f.tanh(c * x) / x,
+                lambda x, c: (1 - f.exp(-c * x)) / x,
+                lambda x, c: (c + x) ** 0.5,
+                lambda x, c: f.tanh(c * x),
+                lambda x, c: x / (1 + c * z) ** 0.5,
+            ][kind](value, size)
+        return value
+
+    with mp.workdps(400):
+        at_zero, at_infinity = (float(formula(mp.mpf(z), mp)) for z in ("1e-60", "1e60"))
+    system = formula(s, np)
+    assert (system.dc_gain(), system.step(0)) == pytest.approx((at_zero, at_infinity), abs=1e-12)
+
+
+def test_a_number_to_the_power_of_a_formula():
+    assert (math.e ** (-2 * s))(1j) == pytest.approx(cmath.exp(-2j))

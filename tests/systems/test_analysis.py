@@ -317,3 +317,10 @@ def test_margins_against_a_dense_grid(seed):
 
 def test_a_loop_whose_gain_tends_to_minus_one_is_not_stable():
     assert ((1 - s) / (1 + s)).margins().stable is False
+
+
+@pytest.mark.parametrize(("scale", "order"), [(1, 0.5), (1, 0.3), (1e-6, 0.5), (1e4, 0.7)])
+def test_a_crossover_at_plus_one_does_not_hide_a_closer_one(scale, order):
+    # The loop is 1 / (1 + (1j * omega)**order * (1 - scale * omega**2)).
+    margins = (1 / (scale * s ** (order + 2) + s**order + 1)).margins()
+    assert margins.phase == pytest.approx(-180 * order)

@@ -84,3 +84,19 @@ def test_an_improper_system_leaves_out_its_start(system):
     t = checked_times(system)
     assert t[0] > 0 or system.step(0) == 0
     assert system.step(t[-1]) == pytest.approx(1, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("echo", "arrival", "peak"),
+    [(0.5 * s / (s + 100), 30, 1.5), (100 * s / (s + 100) ** 2, 100, 1 + 1 / np.e)],
+    ids=["jump", "pulse"],
+)
+def test_a_late_and_brief_echo_is_shown(echo, arrival, peak):
+    system = 1 / (s + 1) + echo * delay(arrival)
+    t = system.default_times()
+    assert arrival < t[-1] < 1.2 * arrival
+    assert system.step(t).max() == pytest.approx(peak, rel=0.01)
+
+
+def test_a_hold_settles_with_its_delay():
+    assert 1 <= ((1 - delay(1)) / s).default_times()[-1] < 1.2

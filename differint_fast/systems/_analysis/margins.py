@@ -93,7 +93,8 @@ def _crossover(curves: Callable, omega: Floats, delay: float, jump: float) -> tu
         turns = sizes[1:-1] <= np.minimum(sizes[:-2], sizes[2:])
         turns &= 2 * sizes[1:-1] < np.maximum(sizes[:-2], sizes[2:])
         may_hide = (np.append(turns, False) | np.append(False, turns))[: widths.size] & ~is_narrow
-        least = np.minimum(abs(margins[:-1]), abs(margins[1:])) - abs(np.diff(margins))
+        changes = wrapped(np.diff(margins)) if math.isinf(jump) else np.diff(margins)  # of a phase
+        least = np.minimum(abs(margins[:-1]), abs(margins[1:])) - abs(changes)
         index = np.flatnonzero(crosses | may_hide | (widths * delay > 1))
         order = np.maximum(least[index], 0).round(_TIED).argsort(kind="stable")
         index = index[order[: _AT_ONCE * max(1, done - _USUAL_ROUNDS)]]

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._runtime.compiler.signatures import Array, Floats
 from .._formula.expansion import by_delay, degree
-from .._formula.series import End, Series, leading, log_size, quotient_series
+from .._formula.series import End, Series, leading, leading_quotient, log_size, quotient_series
 from .._formula.terms import ROUNDING, Factor, Term, as_term, factors_in
 from .._formula.values import Formula, Points
 
@@ -69,7 +69,8 @@ def asymptotic_from(terms: Sequence[Term], end: End) -> float:
         for factor, exponent in term.factors:
             if factor.is_exponential:
                 top, bottom = factor.terms
-                argument = quotient_series(top, bottom, end, length=3).terms
+                first = leading_quotient(top, bottom, end).terms
+                argument = (*first, *quotient_series(top, bottom, end, length=3).terms)
                 for power, value in (pair for pair in argument if pair[0]):
                     size = log_size(value) + math.log(exponent)
                     slack = _DOMINANT if power > 0 else math.log(math.cos(power * math.pi / 2))

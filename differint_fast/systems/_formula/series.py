@@ -19,6 +19,7 @@ from .terms import Factor, Term, factors_in
 _EXACT = decimal.Context(24, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, traps=[])
 _SAME_POWER = 1e-13  # Powers that are this close differ only by rounding.
 _CANCELLED = Decimal("1e-14")  # A sum below this share of its terms is their rounding.
+_UNKNOWN = -1e12  # the order of a series that tells nothing. Minus infinity would give NaN.
 _REMEMBERED = 256  # terms, since one analysis asks for the same asymptotes many times
 _LENGTHS = 1, 3, 8, 24  # the numbers of terms that are tried, until one term survives cancellation
 
@@ -86,7 +87,7 @@ class Series:
         if exponent == 1:
             return self
         if not self.terms:
-            return Series((), self.order * exponent if exponent > 0 else -math.inf, self.length)
+            return Series((), self.order * exponent if exponent > 0 else _UNKNOWN, self.length)
         (power, first), *later = self.terms
         rest = ((p - power, _EXACT.divide(coefficient, first)) for p, coefficient in later)
         binomial = self._with(rest, self.order - power)._in_function(
@@ -97,7 +98,7 @@ class Series:
     def exp(self) -> Series:
         """A series that starts with a negative power must be negative."""
         if self.lowest < 0 or self.order <= 0:
-            return Series((), math.inf if self.terms else -math.inf, self.length)
+            return Series((), math.inf if self.terms else _UNKNOWN, self.length)
         constant = dict(self.terms).get(0, Decimal(0))
         rest = self._with((term for term in self.terms if term[0]), self.order)
         return rest._in_function(lambda k: 1 / k) * self.monomial(_EXACT.exp(constant))
@@ -162,9 +163,13 @@ def leading(term: Term, end: End) -> Series:
     return next(series for series in tried if series.terms or series.order == math.inf)
 
 
+def leading_quotient(top: Term, bottom: Term, end: End) -> Series:
+    return leading(top, end) * leading(bottom, end) ** -1
+
+
 def limit_at_zero(top: Term, bottom: Term) -> float:
     """Return the limit of the quotient as s falls to 0 along the positive real axis."""
-    series = leading(top, End.ZERO) * leading(bottom, End.ZERO) ** -1
+    series = leading_quotient(top, bottom, End.ZERO)
     if series.lowest > 0:
         return 0.0
     gain = float(series.terms[0][1])

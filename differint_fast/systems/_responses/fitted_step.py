@@ -22,7 +22,7 @@ _MARGIN = 1.001  # The fit goes on, since an echo may arrive within rounding of 
 _SHARP = 10 * np.exp(0.25j * np.pi) * 2.0 ** np.arange(50)  # s * delay, clear of resonances
 
 
-def _arrivals(step: Ratio, end: float) -> Floats:
+def sharp_arrivals(step: Ratio, end: float) -> Floats:
     """Return 0, and the times of the echoes that are sharp on the scale of a delay."""
     echoes = Echoes(step)
     if not any(echoes.delays):
@@ -46,7 +46,7 @@ def fitted_step(
     step, dead_time = split_dead_time(multiply(ratio, INTEGRATOR))
     least = max(_SHORTEST, NARROWEST * dead_time if dead_time else min(least_step, span) / 2)
     end = max(_MARGIN * span - dead_time, 2 * least)
-    bounds = np.append(_arrivals(step, end), end)
+    bounds = np.append(sharp_arrivals(step, end), end)
     is_apart = np.diff(bounds)[1:] > 2 * NARROWEST * (bounds[2:] + dead_time)
     bounds = bounds[np.concatenate(([True], is_apart, [True]))]
     arrivals, least = bounds[:-1], min(least, bounds[1] / 2)

@@ -39,8 +39,6 @@ def jumps_of(ratio: Ratio, horizon: float) -> list[Jump]:
     pairs = list(zip(echoes.quotients[::2], echoes.quotients[1::2], strict=True))
     for length in lengths():
         parts = [quotient_series(*pair, End.INFINITY, length) for pair in pairs]
-        if any(math.isinf(part.order) and part.order < 0 for part in parts):
-            continue
         sizes = [abs(float(part.terms[0][1])) for part in parts[: echoes.path_count] if part.terms]
         least = EPSILON * min(sizes, default=0.0)
 
