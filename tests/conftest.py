@@ -22,6 +22,17 @@ def default_ctrl_c():
     signal.signal(signal.SIGINT, previous)
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Skip a page or an example that needs PyTorch, which only ci/torch.sh installs."""
+    try:
+        return (yield)
+    except ModuleNotFoundError as error:
+        if error.name != "torch":
+            raise
+        pytest.skip("PyTorch is not installed")
+
+
 def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="also run the slow tests and cases")
 
