@@ -171,3 +171,11 @@ def test_many_loops_in_series():
     assert found == pytest.approx(1 - 0.3 * (1 - math.exp(-0.5)), rel=1e-8)
     with pytest.raises(ValueError, match="different delays"):
         ((1 + delay(1)) ** 300).step(400)
+
+
+@pytest.mark.parametrize("power", np.arange(1, 20) / 20)
+def test_a_jump_among_powers_that_round(power):
+    system = 2 + 1 / (9 / s**0.5 + s**power) + (1 + 4 / s**0.6) ** 0.3
+    assert system.step(0) == pytest.approx(3)
+    with pytest.warns(RuntimeWarning, match="Dirac"):
+        assert (system + s).step(0) == pytest.approx(3)

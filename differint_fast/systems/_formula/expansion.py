@@ -48,7 +48,8 @@ def _multiplied_out(term: Term, is_by_delay: bool) -> Terms:
             raise OverflowError
         if len(parts) == 1 and not is_closed:
             parts = (raised(parts[0], exponent),)
-        for _ in range(int(exponent) if len(parts) > 1 else 1):
+        repeats = int(exponent) if len(parts) > 1 else 1
+        for _ in range(repeats):
             products = tuple(product(a, b) for a in result for b in parts)
             is_in_order = len(result) == 1 and (is_by_delay or not result[0].factors)
             result = products if is_in_order else _merged(products, is_by_delay)

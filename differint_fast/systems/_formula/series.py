@@ -67,7 +67,7 @@ class Series:
         return self * self.monomial(-1.0)
 
     def __mul__(self, other: Series) -> Series:
-        order = min(self.order + other.lowest, other.order + self.lowest)
+        order = _rounded(min(self.order + other.lowest, other.order + self.lowest))
         terms = [(p + q, _EXACT.multiply(a, b)) for p, a in self.terms for q, b in other.terms]
         if len(terms) == 1:
             return Series(((_rounded(terms[0][0]), terms[0][1]),), order, self.length)
@@ -113,7 +113,7 @@ def is_whole(power: float) -> bool:
 
 
 def _rounded(power: float) -> float:
-    return round(power) if is_whole(power) else power
+    return round(power) if math.isfinite(power) and is_whole(power) else power
 
 
 def log_size(coefficient: Decimal) -> float:
