@@ -1,4 +1,4 @@
-"""Run the benchmarks, and print the results. Once every case has run, rewrite the pages."""
+"""Run the benchmarks, and print the results. Once every case has passed, rewrite the pages."""
 
 import argparse
 import os
@@ -32,7 +32,9 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     mode("-k", default="", help="run only these cases, as in pytest, and keep the other results")
     mode("--resume", action="store_true", help="run only the cases that failed or have not run")
     mode("--report", action="store_true", help="run nothing, and write the saved results")
-    parser.add_argument("--strict", action="store_true", help="fail if a target is missed")
+    parser.add_argument(
+        "--strict", action="store_true", help="fail if a target is missed or a case is skipped"
+    )
     return parser.parse_args(arguments)
 
 
@@ -50,9 +52,15 @@ def main(arguments: list[str] | None = None) -> int:
         has_passed = run_suite(options.k, options.resume)
         shown = store.log()[earlier:]
     print("", all_tables(shown), targets_report(shown), sep="\n\n")
-    missed = list(filter(is_missed, with_targets(shown)))
-    print(f"\nMissed targets: {len(missed)}", *(record["id"] for record in missed), sep="\n  ")
-    pending = store.cases_without("passed", "skipped", "failed")
+    judged = shown if options.k else store.records()
+    missed = list(filter(is_missed, with_targets(judged)))
+    missed += [record for record in judged if record["outcome"] == "skipped"]
+    print(
+        f"\nMissed targets and skipped cases: {len(missed)}",
+        *(record["id"] for record in missed),
+        sep="\n  ",
+    )
+    pending = store.cases_without("passed", "skipped")
     if options.report or (shown and not pending):
         write_pages(ROOT, store.records(), describe())
         print("The README, docs/performance.md and benchmarks/RESULTS.md are rewritten.")

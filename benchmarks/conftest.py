@@ -11,7 +11,7 @@ import pytest
 from .store import Store
 from .timing import Call, Race, repeats_for, timed
 
-_unloadable_files: list[str] = []
+_unloadable_files: dict[str, str] = {}  # with their outcomes
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -20,15 +20,17 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 
 def pytest_collectreport(report: pytest.CollectReport) -> None:
-    if report.failed:
-        _unloadable_files.append(report.nodeid)
+    if not report.passed:
+        _unloadable_files[report.nodeid] = report.outcome
 
 
 @pytest.hookimpl(tryfirst=True)  # The list of cases must be whole, so this runs before `-k`.
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
     if config.option.results:
         store = Store(config.option.results)
-        store.list_cases([item.nodeid for item in items] + _unloadable_files)
+        store.list_cases([item.nodeid for item in items] + [*_unloadable_files])
+        for name, outcome in _unloadable_files.items():
+            store.add(name, outcome, {})
         if config.option.resume:
             wanted = store.cases_without("passed")
             items[:] = [item for item in items if item.nodeid in wanted]

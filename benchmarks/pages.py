@@ -25,6 +25,8 @@ def write_pages(root: Path, records: list[Record], machine: dict[str, str]) -> N
     sections = tables(records)
     sections["CPU"] = f"The times were measured side by side on {machine['cpu']}."
     sections["Setup"] = f"{sections['CPU']} {machine['software']}"
+    if missing := sum(record["outcome"] != "passed" for record in records):
+        sections["Setup"] += f" {missing} of the {len(records)} cases have no figure."
     if not sections["Where an alternative is faster"] and of_kind(records, "target"):
         sections["Where an alternative is faster"] = "No alternative was faster in this run."
     for name in PAGES:

@@ -166,7 +166,9 @@ def _peer_wins(records: list[Record]) -> Iterable[list[str]]:
 def _crossover_rows(records: list[Record]) -> Iterable[list[str]]:
     for (kernel, rival, case), used in CROSSOVERS.items():
         if sweep := of_kind(records, "sweep", case):
-            measured = "none"
+            last = [r for r in sweep if kernel in r["times"]][-1]
+            is_ahead = paired_ratio(last, kernel, rival) > 1
+            measured = f"below {sweep[0]['size']:,}" if is_ahead else f"above {last['size']:,}"
             if size := crossover(records, kernel, rival, case):
                 below = sum(r["size"] <= size for r in sweep)
                 neighbours = sweep[max(below - 1, 0) : below + 1]

@@ -26,7 +26,7 @@ def test_a_thousand_epidemics(race, rtol):
 
     ours = partial(df.solve_ensemble, sir, (0, 150), START, orders[:, None], **options)
     case = f"`solve_ensemble`, 1000 epidemics, each of its own order, `rtol={rtol:g}`"
-    result = race("target", ours, {"a loop of `solve_fde`": loop}, 15, case=case)
+    result = race("target", ours, {"a loop of `solve_fde`": loop}, 15, case=case, least=2)
     assert result.y == pytest.approx(np.array(loop()), rel=rtol, abs=1e-8)
 
 

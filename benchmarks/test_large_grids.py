@@ -37,13 +37,21 @@ def with_numpy(sample, steps):
 
 @pytest.mark.parametrize(
     ("size", "steps", "least"),
-    [(100, 400, 1), (262_144, 128, 1), (262_144, 256, 2), (30_000, 312, 1.5)],
+    [
+        (100, 400, 1),
+        (262_144, 128, 1),
+        (262_144, 256, 2),
+        (30_000, 312, 1.5),
+        (100, 100, 0),
+        (30_000, 64, 0),
+    ],
 )
 def test_a_stream_against_a_numpy_history(race, size, steps, least):
     arguments = noise(size), steps
     rivals = {"the whole history in NumPy": partial(with_numpy, *arguments)}
     case = f"`Stream` on a grid of {size:,} points, {steps} steps"
-    result = race("target", partial(with_stream, *arguments), rivals, 7, case=case, least=least)
+    target = {"least": least} if least else {}  # The short runs show where the history wins.
+    result = race("target", partial(with_stream, *arguments), rivals, 7, case=case, **target)
     assert result == pytest.approx(with_numpy(*arguments), abs=1e-12)
 
 

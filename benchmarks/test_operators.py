@@ -99,7 +99,8 @@ def test_against_differint(race):
         return package.RL(new_order(), y, 0, 1, y.size)
 
     rivals = {"differint": partial(call, differint)}
-    result = race("target", partial(call, df), rivals, case="`RL`, 1000 samples, a new order")
+    case = "`RL`, 1000 samples, a new order"
+    result = race("target", partial(call, df), rivals, case=case, least=100)
     assert result[1:] == pytest.approx(call(differint)[1:], rel=1e-9)
     assert result[-1] == pytest.approx(EXP_RL, abs=1 / y.size)
 

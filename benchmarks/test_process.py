@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 import tracemalloc
@@ -31,6 +32,18 @@ FIRST_CALLS = {
 def run_script(script, cache):
     variables = {"NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": str(Path(df.__file__).parents[1])}
     return subprocess.check_output([sys.executable, script], env=os.environ | variables, text=True)
+
+
+def test_compiling_ahead_on_all_cores(measure):
+    def seconds(threads):
+        command, began = [sys.executable, "-m", "differint_fast", "--compile"], time.perf_counter()
+        with tempfile.TemporaryDirectory() as empty:
+            variables = {"NUMBA_NUM_THREADS": threads, "NUMBA_CACHE_DIR": empty}
+            subprocess.check_output(command, env=os.environ | variables)
+        return time.perf_counter() - began
+
+    case = "speed of `--compile` on two cores, over that on one"
+    measure("limit", lambda: {"value": seconds("1") / seconds("2")}, case=case, unit="×", least=1.6)
 
 
 @pytest.mark.parametrize("case", FIRST_CALLS)

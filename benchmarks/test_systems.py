@@ -33,12 +33,23 @@ def test_step(race):
 
 
 def test_response(race):
-    t, model = 0.01 * np.arange(10**6), oustaloup_model()
+    t, model = 0.01 * np.arange(10**5), oustaloup_model()
     u = np.random.default_rng(0).standard_normal(t.size)
     rivals = {"an Oustaloup model in `scipy.signal.lsim`": partial(signal.lsim, model, u, t)}
-    case = "the response of a fractional plant to a million samples"
-    result = race("target", partial(PLANT.response, u, 0.01), rivals, 3, case=case, least=15)
+    case = "the response of a fractional plant to 100,000 samples"
+    result = race("target", partial(PLANT.response, u, 0.01), rivals, 5, case=case, least=15)
     assert abs(signal.lsim(model, u[:5000], t[:5000])[1] - result[:5000]).max() < 2e-3
+
+
+def test_response_against_a_digital_filter(race):
+    model = PLANT.approximate((1e-3, 30), rtol=1e-3)
+    sections = signal.zpk2sos(*signal.bilinear_zpk(model.zeros, model.poles, model.gain, fs=100))
+    u = np.random.default_rng(0).standard_normal(10**6)
+    rival = partial(signal.sosfilt, sections, u)
+    rivals = {"a prepared filter in `scipy.signal.sosfilt`, which errs by about 1e-3": rival}
+    case = "the response of a fractional plant to a million samples"
+    result = race("target", partial(PLANT.response, u, 0.01), rivals, 9, case=case)
+    assert 1e-5 < abs(rival() - result)[1000:].max() / abs(result).max() < 5e-3
 
 
 def random_designs(count=20):

@@ -24,9 +24,11 @@ def spread(times: Times) -> float:
     """Return the upper quartile of the rounds' ratios over the lower one, for the worst rival.
 
     A machine that slows all contestants alike leaves the ratios alone. Without a rival, the
-    times themselves are judged.
+    times themselves are judged. With too few rounds for quartiles, the extremes are judged.
     """
     series = [ratios(times, rival, OURS) for rival in times if rival != OURS] or [times[OURS]]
+    if len(series[0]) < FEWEST_ROUNDS:
+        return max(max(values) / min(values) for values in series)
     quartiles = (statistics.quantiles(values, method="inclusive") for values in series)
     return max(upper / lower for lower, _, upper in quartiles)
 

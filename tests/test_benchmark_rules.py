@@ -148,6 +148,8 @@ def test_only_strict_fails_on_a_missed_target(run, least, status):
 def test_a_failed_case_loses_no_other_and_a_rerun_is_merged(run, tmp_path):
     results = tmp_path / "benchmarks" / "RESULTS.md"
     assert run(a=notes(STEADY, "first"), b=None) == 1
+    assert not results.exists()  # A page would lack the failed case's figure.
+    assert run("--report") == 1
     assert "| first | **2×**" in results.read_text("utf-8")
     assert "| `b` | failed |" in results.read_text("utf-8")
     assert run("-k", "b", b=notes([0.3] * 5, "second")) == 0
