@@ -81,6 +81,14 @@ def test_a_steep_root_is_not_a_switch(alpha, power):
         assert result.y[0, -1] == pytest.approx(-0.013937, abs=1e-6)
 
 
+@pytest.mark.parametrize("alpha", [0.4, 0.6, 0.8])
+def test_a_steep_root_is_passed_from_every_start(alpha):
+    """Rounding decides the path past the root, so one start proves little."""
+    fun = numba.njit(lambda t, y: np.sin(t) - np.sign(y) * np.abs(y) ** 0.3)
+    ends = [solved(fun, (0, 10), 1 + 1e-7 * k, alpha, t_eval=[10]).y[0, 0] for k in range(10)]
+    assert np.ptp(ends) < 1e-6
+
+
 def test_a_state_that_dies_out_in_finite_time():
     result = solved(lambda t, y: -np.sign(y) * np.sqrt(abs(y)), (0, 10), 1, 1)
     assert excess(result.y, np.maximum(1 - result.t / 2, 0) ** 2, 1e-6, 1e-9) < 10

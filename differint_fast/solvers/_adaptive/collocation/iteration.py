@@ -41,6 +41,9 @@ _EASY_ITERATIONS, _EASY_LARGE_ITERATIONS = 2, 4
 _MOST_RENEWALS, _MOST_LARGE_RENEWALS = 2, 1  # within one attempt
 # A residual within the scale needs no test, if it has just fallen to this share.
 _TRUSTED_FALL = 0.1
+# From this ratio of the residual to the update, a step counts as stiff. With no margin, a stall
+# beside a steep root passes for noise.
+_LEAST_DAMPING = 2.0
 _LASTING_SHARE = 0.01  # of what a step adds to the state; later steps may cancel the rest
 _STIFF_ABOVE_ONE = 100.0  # On a less stiff step, the nodes still resolve the oscillation.
 _HARD_ITERATIONS = 4
@@ -143,7 +146,7 @@ def _is_small(newton: Newton, norm: float, rate: float, residual: float, is_old:
     Before any error is put down to noise, an old matrix must be renewed.
     """
     if rate > STALLED_RATE:
-        is_noise = residual == 0 or residual > norm
+        is_noise = residual == 0 or residual > _LEAST_DAMPING * norm
         return is_noise and norm < _before_growth(newton, LARGEST_NOISE)
     allowed = _before_growth(newton, TOLERANCE if is_old else LARGEST_NOISE)
     return leaves_less_than(allowed, norm, rate)
