@@ -121,7 +121,8 @@ def test_compiling_ahead_knows_every_kernel(tmp_path):
 
         known = {task.name for task in _kernel_tasks()}
         for module in pkgutil.walk_packages(df.__path__, "differint_fast."):
-            if not module.name.endswith("__main__"):
+            # The optional PyTorch layer has no kernels of its own.
+            if not module.name.endswith("__main__") and ".torch" not in module.name:
                 importlib.import_module(module.name)
         print(sorted({task.name for task in _kernel_tasks()} - known))
     """
