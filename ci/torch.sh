@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Install PyTorch, and run all that needs it. A skipped test is an error.
 source "$(dirname "$0")/environment.sh"
-use_environment -e ".[test,torch]" "$TORCH"
+use_environment_with_torch -e ".[test,torch]"
 report=$(mktemp)
 trap 'rm -f "$report"' EXIT
 
