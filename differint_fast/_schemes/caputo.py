@@ -45,7 +45,7 @@ class Caputo(PiecewiseScheme):
         self.degree = degree
         self.column_count = self.least_samples = degree + 1
         self.interior, self.boundary = interpolant_bases(degree)
-        self._slopes = _slope_shares(degree)
+        self.slope_shares = _slope_shares(degree)
         self.reach = degree + 1 if alpha in (1, 2) else None
 
     def columns(self, start: int, stop: int) -> Floats:
@@ -61,9 +61,9 @@ class Caputo(PiecewiseScheme):
         columns[0, first - start :] -= reciprocal_gamma(1 - alpha) * power
         if alpha > 1:
             power *= outputs * reciprocal_gamma(2 - alpha)
-            columns[:, first - start :] -= self._slopes * power
+            columns[:, first - start :] -= self.slope_shares * power
         if start == 0 and alpha == 1:
-            columns[:, :1] = self._slopes
+            columns[:, :1] = self.slope_shares
         return columns
 
     def amplitudes(self, grid: ModeGrid) -> Floats:
@@ -71,7 +71,7 @@ class Caputo(PiecewiseScheme):
         amplitudes = super().amplitudes(grid)
         amplitudes[1] -= grid.power(alpha, reciprocal_gamma(1 - alpha))
         if alpha > 1:
-            amplitudes[1:] -= self._slopes * grid.power(alpha - 1, reciprocal_gamma(2 - alpha))
+            amplitudes[1:] -= self.slope_shares * grid.power(alpha - 1, reciprocal_gamma(2 - alpha))
         return amplitudes
 
 
@@ -81,7 +81,7 @@ class FlatStartCaputo(Caputo):
     def __init__(self, alpha: float, degree: int | None = None) -> None:
         super().__init__(alpha, degree)
         if alpha > 1:
-            self._slopes = np.zeros_like(self._slopes)
+            self.slope_shares = np.zeros_like(self.slope_shares)
 
 
 class CausalCaputo(Caputo):

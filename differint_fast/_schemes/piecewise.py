@@ -113,7 +113,7 @@ class Basis:
         self._functions = functions
 
     @once
-    def _tables(self) -> tuple[Floats, Floats]:
+    def tables(self) -> tuple[Floats, Floats]:
         shape = len(self._functions), max(map(len, self._functions))
         powers = max(len(piece) for function in self._functions for piece in function)
         pieces = np.zeros((*shape, powers))
@@ -127,7 +127,7 @@ class Basis:
     @once
     def _far_moments(self) -> Floats:
         """Return the integrals of each function times position**n / n!."""
-        moments = self._tables[1]
+        moments = self.tables[1]
         midpoints = np.arange(moments.shape[1]) - 0.5
         return np.transpose(
             [
@@ -149,7 +149,7 @@ class Basis:
         count = out.shape[1]
         for done in range(0, count, _CHUNK):
             part = out if count <= _CHUNK else out[:, done : done + _CHUNK]
-            _integrate.run(*self._tables, alpha, norm, start + done, part)
+            _integrate.run(*self.tables, alpha, norm, start + done, part)
 
     def far_series(self, alpha: float) -> list[FarSeries]:
         rising = np.cumprod([reciprocal_gamma(-alpha), *(alpha + np.arange(1, _FAR_TERMS))])
@@ -167,7 +167,7 @@ class Basis:
 
     def transform(self, rates: Floats) -> Floats:
         """Return each function's integral against exp(rate * position), for rates below 2."""
-        moments = self._tables[1][..., :_TRANSFORM_TERMS]
+        moments = self.tables[1][..., :_TRANSFORM_TERMS]
         factorials = np.array([math.factorial(n) for n in range(_TRANSFORM_TERMS)], float)
         series = (-rates) ** np.arange(_TRANSFORM_TERMS)[:, None] / factorials[:, None]
         midpoints = np.arange(moments.shape[1]) - 0.5

@@ -24,9 +24,7 @@ from .._runtime.compiler.signatures import Floats
 from .._schemes.caputo import Caputo
 from ._power_law import power_law
 
-_LEAF = (
-    128  # intervals in a cluster that is not halved; smaller ones cost more in Python's overhead
-)
+_LEAF_INTERVALS = 128  # Smaller clusters would cost more in Python's overhead.
 _NODES = 22  # The interpolation's error falls as 5.8**-nodes.
 _ENDS = np.array([-1.0, 1.0])  # of a cluster, for its polynomials
 _LONGEST_KEPT = 4096  # samples; the blocks take about 4 kB for each
@@ -88,7 +86,7 @@ def _cluster_blocks(
         distances = (x[distant:stop] - x[last]) + width / 2 * (1 - nodes[:, None])
         factors = [means, to_coefficients @ power_law(distances, alpha, is_slope)]
         yield inputs, slice(distant, stop), factors
-    if last - first > _LEAF:
+    if last - first > _LEAF_INTERVALS:
         middle = (first + last) // 2
         yield from _cluster_blocks(x, alpha, is_slope, first, middle, distant)
         yield from _cluster_blocks(x, alpha, is_slope, middle, last, distant)

@@ -28,7 +28,7 @@ _gauss_rule = cache(legendre.leggauss)
 
 def _basis_slopes(bases: list[Basis], alpha: float, count: int) -> Floats:
     """Return the slope of each basis function's weight in the first `count` outputs."""
-    functions = [pieces for basis in bases for pieces in basis._tables[0]]
+    functions = [pieces for basis in bases for pieces in basis.tables[0]]
     powers = functions[0].shape[1]
     # moments[k, d] is the slope of the integral of u**k against the kernel at distance d + u.
     moments = np.zeros((powers, count))
@@ -65,7 +65,7 @@ def _slopes(scheme: Any, count: int) -> Floats:
     if isinstance(scheme, Caputo):
         slopes[1, 1:] -= power_law(later, alpha, is_slope=True)
         if alpha > 1:
-            slopes[1:, 1:] -= scheme._slopes * power_law(later, alpha - 1, is_slope=True)
+            slopes[1:, 1:] -= scheme.slope_shares * power_law(later, alpha - 1, is_slope=True)
     elif alpha >= 0:
         slopes[1, 0] = -reciprocal_gamma_derivative(2 - alpha)
     return slopes
