@@ -32,14 +32,17 @@ RIVALS = {"a convolution by `torch.fft`": by_fft, "PyTorch, times a stored matri
 
 @pytest.mark.parametrize("name", ["grunwald_letnikov", "caputo"])
 @pytest.mark.parametrize(
-    ("series", "n", "rival", "least"),
+    ("series", "n", "rival", "least", "is_tensor"),
     [
-        (100, 4096, "a convolution by `torch.fft`", 2),
-        (1, 2**20, "a convolution by `torch.fft`", 10),
-        (100, 100, "PyTorch, times a stored matrix", 0.5),
+        (100, 4096, "a convolution by `torch.fft`", 2, False),
+        (1, 2**20, "a convolution by `torch.fft`", 10, False),
+        (100, 100, "PyTorch, times a stored matrix", 0.5, False),
+        (100, 100, "PyTorch, times a stored matrix", None, True),
     ],
 )
-def test_forward_and_backward(race, name, series, n, rival, least):
+def test_forward_and_backward(race, name, series, n, rival, least, is_tensor):
+    alpha = torch.tensor(ALPHA) if is_tensor else ALPHA
+    order = ", with the order as a tensor" if is_tensor else ""
     y = torch.from_numpy(noise(series, n)).float()
     upstream = y.flip(-1)
     y.requires_grad_()
@@ -50,11 +53,11 @@ def test_forward_and_backward(race, name, series, n, rival, least):
     theirs = both_passes(RIVALS[rival](name, n))
     result = race(
         "target",
-        both_passes(lambda y: getattr(dft, name)(y, ALPHA)),
+        both_passes(lambda y: getattr(dft, name)(y, alpha)),
         {rival: theirs},
         11,
-        case=f"`torch.{name}`, forward and backward, {series} series of {n:,} samples",
-        least=least,
+        case=f"`torch.{name}`, forward and backward, {series} series of {n:,} samples{order}",
         warm_up=OPENMP_SPIN,
+        **({"least": least} if least else {}),
     )
     assert abs(result - theirs())[:, 1:].max() < 1e-4
