@@ -1,11 +1,14 @@
 """What to tell a user whose order is too high for a scheme."""
 
 import math
+from collections.abc import Callable
 
 from .._inputs.orders import prefer_whole
 from .._inputs.positions import Positions
 from .._inputs.remedies import warn
 from .interpolant import MAX_DEGREE
+
+_Warn = Callable[[str], None]
 
 # Above this order, the error of degree 1 falls more slowly than the square root of the step.
 HIGHEST_LINEAR_ORDER = 1.5
@@ -17,7 +20,7 @@ CHANGE_SCHEME = "Use scheme='grunwald_letnikov', whose error falls as dx."
 AMPLIFIES_ERRORS = "A high order multiplies noise and rounding errors by dx**-alpha or more"
 
 
-def warn_if_inaccurate(scheme: str, alpha: float, cure: str) -> None:
+def warn_if_inaccurate(scheme: str, alpha: float, cure: str, warn: _Warn = warn) -> None:
     """Warn a user who chose no degree, if the named scheme converges slowly at this order."""
     if scheme == "riemann_liouville" and alpha > HIGHEST_LINEAR_ORDER:
         warn(
@@ -26,7 +29,7 @@ def warn_if_inaccurate(scheme: str, alpha: float, cure: str) -> None:
         )
 
 
-def warn_if_too_uneven(alpha: float) -> None:
+def warn_if_too_uneven(alpha: float, warn: _Warn = warn) -> None:
     """Warn a user who chose no degree, if the straight lines of an uneven grid are too rough."""
     if alpha > 1:
         warn(
@@ -37,12 +40,14 @@ def warn_if_too_uneven(alpha: float) -> None:
         )
 
 
-def warn_of_default_degree(scheme: str, alpha: float, positions: Positions | None) -> None:
+def warn_of_default_degree(
+    scheme: str, alpha: float, positions: Positions | None, warn: _Warn = warn
+) -> None:
     """Give the warning that suits the grid, to a user who could have chosen a degree."""
     if positions is None or positions.even is not None:
-        warn_if_inaccurate(scheme, alpha, _RAISE_DEGREE)
+        warn_if_inaccurate(scheme, alpha, _RAISE_DEGREE, warn)
     elif scheme == "riemann_liouville":
-        warn_if_too_uneven(alpha)
+        warn_if_too_uneven(alpha, warn)
 
 
 def high_caputo_remedy(alpha: float) -> str:

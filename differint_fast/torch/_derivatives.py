@@ -10,7 +10,8 @@ import torch
 from torch import Tensor
 from torch.autograd import Function, forward_ad
 
-from ._product import NAME, Request, product
+from ._product import NAME, PLAIN_TYPES, compute, product
+from ._request import Request
 
 _NO_POSITIONS = "a gradient with respect to x is not offered; pass x.detach()"
 _NO_CURVATURE = (
@@ -22,7 +23,9 @@ _NO_CURVATURE = (
 class _Product(Function):
     @staticmethod
     def forward(y: Tensor, alpha: Tensor, x: Tensor | None, request: Request) -> Tensor:
-        with torch._C._AutoDispatchBelowAutograd():  # or `_recorded_product` would come back here
+        # Without this guard, `_recorded_product` would come back here. PyTorch has no public form
+        # of the guard, since it expects `register_autograd`, which uses the same guard inside.
+        with torch._C._AutoDispatchBelowAutograd():
             return product(y, alpha, x, *request)
 
     @staticmethod
@@ -40,12 +43,14 @@ class _Product(Function):
         by_samples = by_order = None
         if grad is not None and ctx.needs_input_grad[0]:
             transposed = request._replace(is_transposed=not request.is_transposed)
-            by_samples = _Product.apply(grad, alpha, x, transposed)
+            by_samples = differentiable_product(grad, alpha, x, transposed)
         if grad is not None and ctx.needs_input_grad[1]:
             if request.is_slope:
                 by_order = torch.zeros_like(alpha)  # `_LastDerivative` refuses to pass this on.
             else:
-                terms = grad * _slope(y, alpha, x, request)
+                slope = _slope(y, alpha, x, request)
+                # An unused output adds nothing. A finite slope stays, for derivatives by `grad`.
+                terms = grad * torch.where((grad != 0) | slope.isfinite(), slope, 0)
                 by_order = terms.sum(-1).sum_to_size(alpha.shape).to(alpha)
         return by_samples, by_order, None, None
 
@@ -54,7 +59,9 @@ class _Product(Function):
         (y, alpha, x), request = ctx.saved_tensors, ctx.request
         if of_x is not None:
             raise NotImplementedError(_NO_POSITIONS)
-        tangent = torch.zeros_like(y) if of_y is None else _Product.apply(of_y, alpha, x, request)
+        tangent = (
+            torch.zeros_like(y) if of_y is None else differentiable_product(of_y, alpha, x, request)
+        )
         if of_alpha is None:
             return tangent
         return _AddScaled.apply(tangent, _slope(y, alpha, x, request), of_alpha)
@@ -67,9 +74,38 @@ class _Product(Function):
         alpha = alpha[None] if dims[1] is None else alpha.movedim(dims[1], 0)
         alpha = alpha.reshape(len(alpha), *[1] * (y.ndim - alpha.ndim - 1), *alpha.shape[1:])
         if dims[2] is None:
-            return _Product.apply(y, alpha, x, request), 0
+            return differentiable_product(y, alpha, x, request), 0
         members = zip(y, alpha.expand(len(y), *alpha.shape[1:]), x.unbind(dims[2]), strict=True)
-        return torch.stack([_Product.apply(*member, request) for member in members]), 0
+        return torch.stack([differentiable_product(*member, request) for member in members]), 0
+
+
+class _Direct(Function):
+    """The same rules without the dispatcher, which would cost a short series more than its sums.
+
+    A `forward` that takes the context also saves `apply` from inspecting a signature.
+    """
+
+    @staticmethod
+    def forward(ctx: Any, y: Tensor, alpha: Tensor, x: Tensor | None, request: Request) -> Tensor:
+        result = compute(y, alpha, x, *request)
+        _Product.setup_context(ctx, (y, alpha, x, request), result)
+        return result
+
+    backward = staticmethod(_Product.backward)
+    jvp = staticmethod(_Product.jvp)
+
+
+def _is_unobserved(y: Tensor, alpha: Tensor, x: Tensor | None) -> bool:
+    """Say whether no transform, tracer or subclass needs the operator. No public test exists."""
+    return (
+        type(y) in PLAIN_TYPES
+        and y.is_cpu
+        and type(alpha) in PLAIN_TYPES
+        and (x is None or type(x) is Tensor)
+        and torch._C._has_storage(y)  # The batches of `is_grads_batched` have none.
+        and not torch._C._are_functorch_transforms_active()
+        and not torch._C._len_torch_dispatch_stack()
+    )
 
 
 class _LastDerivative(Function):
@@ -122,23 +158,26 @@ class _AddScaled(Function):
 
 
 def _slope(y: Tensor, alpha: Tensor, x: Tensor | None, request: Request) -> Tensor:
-    return _Product.apply(y, _LastDerivative.apply(alpha), x, request._replace(is_slope=True))
+    return differentiable_product(
+        y, _LastDerivative.apply(alpha), x, request._replace(is_slope=True)
+    )
 
 
 # If the compiler's front end looked inside, it would drop the rules for forward mode.
 @torch.compiler.allow_in_graph
-def differentiable_product(y: Tensor, alpha: Tensor, x: Tensor | None, *request: Any) -> Tensor:
-    return _Product.apply(y, alpha, x, Request(*request))
+def differentiable_product(y: Tensor, alpha: Tensor, x: Tensor | None, request: Request) -> Tensor:
+    return (_Direct if _is_unobserved(y, alpha, x) else _Product).apply(y, alpha, x, request)
 
 
-def _recorded_product(y: Tensor, alpha: Tensor, x: Tensor | None, *request: Any) -> Tensor:
+def _recorded_product(y: Tensor, alpha: Tensor, x: Tensor | None, *fields: Any) -> Tensor:
     """Serve compiled and exported graphs, which hold the bare operator."""
+    # The public `unpack_dual` sees nothing here: the graph has already dropped the tangent of y.
     if forward_ad._current_level >= 0:
         raise NotImplementedError(
             "a compiled graph drops the tangents of dual tensors; call torch.func.jvp inside the "
             "compiled function, or do not compile it"
         )
-    return _Product.apply(y, alpha, x, Request(*request))
+    return differentiable_product(y, alpha, x, Request(*fields))
 
 
 torch.library.impl(NAME, "Autograd", _recorded_product)

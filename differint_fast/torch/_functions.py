@@ -15,7 +15,7 @@ from .._inputs.positions import check_position_count
 from .._inputs.scalars import integer, optional_count, positive_number, real_number
 from ..operators._shared import Side, is_right
 from ._derivatives import differentiable_product
-from ._product import stored_matrix
+from ._request import Request
 
 _DTYPES = torch.float32, torch.float64
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -76,15 +76,13 @@ def _spread(y: Tensor, alpha: Tensor) -> Tensor:
     return y.expand(*torch.broadcast_shapes(series, alpha.shape), -1)
 
 
-def _along_last_axis(y: Tensor, alpha: Any, x: Any, *request: Any) -> Tensor:
+def _along_last_axis(y: Tensor, alpha: Any, x: Any, request: Request) -> Tensor:
     if x is not None:
         x = _as_tensor("x", x, y)
         if x.ndim == 1:
             check_position_count(len(x), y.shape[-1])
-    elif type(alpha) is float and (matrix := stored_matrix(y, alpha, *request)) is not None:
-        return y @ matrix
     alpha = _as_tensor("alpha", alpha, y)
-    return differentiable_product(_spread(y, alpha) if alpha.ndim else y, alpha, x, *request)
+    return differentiable_product(_spread(y, alpha) if alpha.ndim else y, alpha, x, request)
 
 
 def _run(
@@ -108,12 +106,12 @@ def _run(
     degree = None if degree is None else integer("degree", degree)
     is_reversed = is_right(side)
     alpha = real_number("alpha", alpha) if type(alpha) is int else alpha
-    request = scheme, dx, degree, optional_count("window", window), is_reversed
+    request = Request(scheme, dx, degree, optional_count("window", window), is_reversed)
     y = y if dim == -1 else y.movedim(dim, -1)
     if is_reversed:
-        result = _along_last_axis(y.flip(-1), alpha, x, *request).flip(-1)
+        result = _along_last_axis(y.flip(-1), alpha, x, request).flip(-1)
     else:
-        result = _along_last_axis(y, alpha, x, *request)
+        result = _along_last_axis(y, alpha, x, request)
     return result if dim == -1 else result.movedim(-1, dim)
 
 

@@ -9,6 +9,7 @@ torch = pytest.importorskip("torch")
 
 from torch.autograd import forward_ad  # noqa: E402
 from torch.func import grad, hessian, jacfwd, jacrev, jvp, vmap  # noqa: E402
+from torch.fx.experimental.proxy_tensor import make_fx  # noqa: E402
 from torch.testing import assert_close  # noqa: E402
 
 from differint_fast.torch import _product, caputo, grunwald_letnikov  # noqa: E402
@@ -66,6 +67,15 @@ def test_nested_derivatives(outer, inner):
     assert_close(outer(inner(loss, 1), 0)(y, ALPHA), mixed)
     with pytest.raises(NotImplementedError, match="second derivative with respect to alpha"):
         outer(inner(loss, 1), 1)(y, ALPHA)
+
+
+def test_a_vectorized_jacobian():
+    assert_close(torch.autograd.functional.jacobian(operator, Y[0], vectorize=True), MATRIX)
+
+
+def test_a_tracer_of_real_tensors_sees_the_operator():
+    traced = make_fx(lambda y: operator(y))(Y)
+    assert_close(traced(2 * Y), operator(2 * Y))
 
 
 def test_a_second_derivative_in_the_order_is_refused():
@@ -177,6 +187,27 @@ def test_refusals(error, message, y, alpha, options):
         caputo(y, alpha, **options)
 
 
-def test_an_inaccurate_scheme_warns():
-    with pytest.warns(Warning, match="inaccurate"):
-        riemann(Y, 1.8125)
+@pytest.mark.parametrize(
+    ("message", "alpha", "options"),
+    [
+        ("between 0 and 2", 2.5, {}),
+        ("between 0 and 2", ORDERS - 0.3, {}),
+        ("between 0 and 2", 2.5, {"x": X.to("meta")}),
+        ("dx must be", 0.5, {"dx": -1.0}),
+        ("dx must be", ALPHA.to("meta"), {"dx": -1.0}),
+        ("strictly increasing", 0.5, {"x": -X}),
+        ("strictly increasing", ALPHA.to("meta"), {"x": -X}),
+    ],
+)
+def test_refusals_on_the_meta_device(message, alpha, options):
+    with pytest.raises(ValueError, match=message):
+        caputo(Y.to("meta"), alpha, **options)
+
+
+@pytest.mark.parametrize("x", [None, X], ids=["uniform", "uneven"])
+@pytest.mark.parametrize("alpha", [1.8125, torch.tensor(1.8125)], ids=["number", "tensor"])
+def test_an_inaccurate_scheme_warns_once_at_every_call(alpha, x):
+    for _ in range(2):
+        with pytest.warns(RuntimeWarning, match="inaccurate") as caught:
+            riemann(Y.clone().requires_grad_(), alpha, x=x).sum().backward()
+        assert [warning.filename for warning in caught] == [__file__]

@@ -215,3 +215,62 @@ def test_mixed_precision_does_not_reach_the_sums(path, options):
     with torch.autocast("cpu"):
         result = dft.caputo(y, 0.5, **options)
     assert_near(result, df.caputo(y.numpy(), 0.5, **options), 1e-5)
+
+
+@pytest.mark.parametrize("alpha", [0.5, torch.tensor(0.5)], ids=["number", "tensor"])
+def test_mixed_precision_does_not_reach_the_backward_pass(path, alpha):
+    y, z = noise(2, 50).float().requires_grad_(), noise(2, 50, seed=1).float()
+    result = dft.caputo(y, alpha)
+    with torch.autocast("cpu"):
+        result.backward(z)
+    assert_near(y.grad, z.numpy() @ df.Differintegral(0.5, 50, scheme="caputo").toarray(), 1e-6)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+@pytest.mark.parametrize("n", [20, 128, 129])
+@pytest.mark.parametrize("alpha", [0.5, torch.tensor(0.5)], ids=["number", "tensor"])
+@pytest.mark.parametrize("name", ["grunwald_letnikov", "caputo"])
+def test_a_non_finite_sample_spoils_only_later_outputs(name, alpha, n, bad):
+    matrix = df.Differintegral(0.5, n, scheme=name).toarray()
+    y, z = noise(40, n), noise(40, n, seed=1)
+    forward, backward = y.numpy() @ matrix.T, z.numpy() @ matrix
+    y[0, -1] = z[0, 5] = bad
+    result = getattr(dft, name)(y.requires_grad_(), alpha)
+    result.backward(z)
+    assert not result[0, -1].isfinite()
+    assert_near(result[:, :-1], forward[:, :-1], 1e-12)
+    assert_near(y.grad[:, 6:], backward[:, 6:], 1e-12)
+
+
+@pytest.mark.parametrize("alpha", [-2.0, -3.0, -7.0])
+@pytest.mark.parametrize("name", ["grunwald_letnikov", "riemann_liouville"])
+@pytest.mark.parametrize("k", [1, 700])
+def test_the_early_outputs_of_a_high_integral(path, name, alpha, k):
+    y, learned = torch.ones(10_000, dtype=torch.float64, requires_grad=True), order(alpha)
+    result = getattr(dft, name)(y, learned)[k]
+    result.backward()
+
+    def exact(a):
+        if name == "grunwald_letnikov":
+            return mpmath.binomial(k - a, k)
+        return k**-a * mpmath.rgamma(1 - a)
+
+    with mpmath.workdps(30):
+        value, slope = float(exact(mpmath.mpf(alpha))), float(mpmath.diff(exact, alpha))
+    found = result.item(), y.grad.sum().item(), learned.grad.item()
+    assert found == pytest.approx((value, value, slope), rel=1e-12, abs=0)
+    assert not y.grad[k + 1 :].any()
+
+
+def test_an_unused_output_that_overflows_adds_nothing_to_the_gradient():
+    t, alpha = torch.linspace(0, 1, 101, dtype=torch.float64) ** 20, order(0.92)
+    dft.caputo((t > 0).float(), alpha, x=t)[-1].backward()
+    expected = mpmath.diff(lambda a: mpmath.rgamma(1 - a), 0.92)  # of a step at the start
+    assert alpha.grad.item() == pytest.approx(float(expected), rel=1e-6)
+
+
+def test_an_unused_series_with_a_nan_adds_nothing_to_the_gradient(path):
+    y, alpha = noise(2, 10), order(0.5)
+    y[1, 3] = np.nan
+    losses = dft.caputo(y, alpha)[0].sum(), dft.caputo(y[0], alpha).sum()
+    torch.testing.assert_close(*(torch.autograd.grad(loss, alpha) for loss in losses))
