@@ -32,7 +32,7 @@ def test_a_thousand_epidemics(race, rtol):
 
 @pytest.mark.parametrize(
     ("error", "ours", "theirs", "least"),
-    [(1.5e-4, (20, 80, 1e-2), (), 2), (1e-6, (28, 120, 1e-4), (128, 6000), 200)],
+    [(1.5e-4, (20, 80, 1e-2), (), 2), (1e-6, (28, 120, 5e-5), (128, 6000), 200)],
 )
 def test_rough_heston(race, error, ours, theirs, least):
     """Each side has about the least work that reaches the error."""
