@@ -39,7 +39,8 @@ class Fit(NamedTuple):
         self, t: Floats, functions: slice = slice(1), counts: Array | None = None
     ) -> tuple[Floats, Floats]:
         """Return integrals and their errors. Each function has its count of the times, in turn."""
-        chosen = self.coefficients.swapaxes(0, 1)[functions].reshape(-1, filon.TERMS)
+        # One small product for each function is faster than one that wakes the threads of BLAS.
+        chosen = self.coefficients.swapaxes(0, 1)[functions]
         series, errors = chosen @ filon.series_matrix(), self.errors.T[functions].ravel()
         panels = filon.Panels(self.edges, self.smooth_from, series.view(float).ravel(), errors)
         starts = np.append(0, t.size if counts is None else counts.cumsum())
@@ -78,7 +79,7 @@ def fit(sample: Sampler, edges: Floats, tolerance: float, smooth_from: float = m
         firsts = np.arange(0, omega.size, filon.TERMS)
         values, sizes, noise = sample(omega.ravel())
         sizes, noise = (np.maximum.reduceat(each.ravel(), firsts) for each in (sizes, noise))
-        coefficients = (values.reshape(-1, filon.TERMS) @ transform).reshape(-1, *omega.shape)
+        coefficients = values.reshape(-1, *omega.shape) @ transform
         tails = abs(coefficients[..., -_TAIL:]).sum(axis=-1)
         if not kept:
             least_area = _NEGLIGIBLE * sizes[0] * half[0]
