@@ -119,7 +119,7 @@ def test_each_variant_has_its_own_cache_files_and_is_loaded_from_them(tmp_path):
     folder, files = tmp_path / "cache", []
     for dtype, compiles in ("f", True), ("d", True), ("f", False):
         assert run_python(code, tmp_path, dtype, NUMBA_CACHE_DIR=str(folder)) == f"{compiles}\n"
-        files.append({path: path.read_bytes() for path in folder.rglob("*convolve_across*")})
+        files.append({path: path.read_bytes() for path in folder.rglob("*multiply_strips*")})
     assert len(files[1]) == 2 * len(files[0]) > 0
     assert files[0].items() < files[1].items() == files[2].items()
 
